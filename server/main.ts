@@ -98,7 +98,7 @@ export async function startServer(
   overrides: ServerOverrides = {},
 ): Promise<RunningServer> {
   const { clock = systemClock, log = createLogger(config.logger), kinds } = overrides;
-  const around = { clock, log, kinds, key: loadServerKey(config, log) };
+  const around = { clock, log, kinds, key: await loadServerKey(config, log) };
   const ports = new Listeners(config, log);
   const server =
     config.database.hosts.length === 0

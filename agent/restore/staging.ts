@@ -1,8 +1,9 @@
-import { mkdir, open, readdir, rm, statfs } from 'node:fs/promises';
+import { mkdir, readdir, rm, statfs } from 'node:fs/promises';
 import { join } from 'node:path';
 import { formatBytes } from '../../common/byte-size.ts';
 import { KeyedMutex } from '../../common/concurrency.ts';
 import { conflict, unavailable } from '../../common/errors.ts';
+import { syncFile } from '../../common/sync-to-disk.ts';
 import type { StagedBatch, TargetTable } from '../../openapi/node-api/restore.ts';
 import type { Engine, LoadRequest } from '../engine/engine.ts';
 
@@ -89,9 +90,4 @@ export class Staging {
     for (const path of this.#whole) if (path.startsWith(directory)) this.#whole.delete(path);
     await rm(directory, { recursive: true, force: true });
   }
-}
-
-async function syncFile(path: string): Promise<void> {
-  const file = await open(path);
-  await file.sync().finally(() => file.close());
 }

@@ -1,11 +1,8 @@
 import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
 import {
-  closeSync,
   existsSync,
-  fsyncSync,
   linkSync,
   mkdirSync,
-  openSync,
   readFileSync,
   rmSync,
   statSync,
@@ -14,6 +11,7 @@ import {
 import { dirname, join } from 'node:path';
 import { codeOf, invalid, messageOf } from '../../common/errors.ts';
 import type { Logger } from '../../common/logger.ts';
+import { syncDirectory } from '../../common/sync-to-disk.ts';
 
 const CIPHER = 'aes-256-gcm';
 const FORMAT = 'v1';
@@ -64,13 +62,13 @@ export class ServerKey {
 }
 
 /** Reads the key file, which is made at the first start. */
-export function loadServerKey(
+export async function loadServerKey(
   config: { key_file: string; data_dir: string },
   log: Logger,
-): ServerKey {
+): Promise<ServerKey> {
   const path = config.key_file || join(config.data_dir, 'secret.key');
   try {
-    if (!existsSync(path)) createKeyFile(path);
+    if (!existsSync(path)) await createKeyFile(path);
     const material = readFileSync(path, 'latin1').trim();
     if (material.length < MIN_KEY_CHARACTERS) {
       throw invalid(`it must hold at least ${MIN_KEY_CHARACTERS} random characters`);
@@ -86,7 +84,7 @@ export function loadServerKey(
 }
 
 // The file appears whole or not at all, and of two servers that start together one wins.
-function createKeyFile(path: string): void {
+async function createKeyFile(path: string): Promise<void> {
   mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
   const draft = `${path}.${randomBytes(6).toString('hex')}`;
   writeFileSync(draft, `${randomBytes(32).toString('hex')}\n`, { mode: 0o600, flush: true });
@@ -97,10 +95,5 @@ function createKeyFile(path: string): void {
   } finally {
     rmSync(draft);
   }
-  const directory = openSync(dirname(path), 'r');
-  try {
-    fsyncSync(directory);
-  } finally {
-    closeSync(directory);
-  }
+  await syncDirectory(dirname(path));
 }

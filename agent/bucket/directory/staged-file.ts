@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { mkdir, open, rename, rm, stat, type FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { codeOf, invalid } from '../../../common/errors.ts';
+import { syncDirectory } from '../../../common/sync-to-disk.ts';
 
 const STAGED_NAME = /^\.drydock-[0-9a-f-]{36}\.partial$/;
 const MAX_CREATE_ATTEMPTS = 10;
@@ -69,18 +70,6 @@ export async function requireRoot(root: string): Promise<void> {
 
 export function isAbsent(error: unknown): boolean {
   return codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR';
-}
-
-export async function syncDirectory(path: string): Promise<void> {
-  const directory = await open(path);
-  try {
-    await directory.sync();
-  } catch (error) {
-    // Some network file systems cannot sync a directory; their renames are durable anyway.
-    if (codeOf(error) !== 'EINVAL' && codeOf(error) !== 'ENOTSUP') throw error;
-  } finally {
-    await directory.close();
-  }
 }
 
 async function makeDirectory(root: string, path: string): Promise<void> {

@@ -41,7 +41,7 @@ it("carries on from the first release's state: finished runs stay so, a cut-off 
 
   await server.stop();
   const store = new SqliteStore(path, clock);
-  const key = loadServerKey({ key_file: '', data_dir: server.dataDir }, silentLog);
+  const key = await loadServerKey({ key_file: '', data_dir: server.dataDir }, silentLog);
   const clusters = await new ClusterRecords(store, key).list().finally(() => store.close());
   expect(clusters).toMatchObject([
     {
