@@ -2,15 +2,13 @@ import type https from 'node:https';
 import type { Socket } from 'node:net';
 import { formatHostPort } from '../../common/address.ts';
 import { messageOf } from '../../common/errors.ts';
-import { isExcepted, openTunnel, readProxy } from '../../common/http-proxy.ts';
+import { openTunnel, proxyFor, readProxy } from '../../common/http-proxy.ts';
 
 type Connected = (error: Error | null, socket?: Socket) => void;
 type Connect = (
   options: { host: string; port: number; socket?: Socket },
   connected?: Connected,
 ) => Socket | undefined;
-
-const NEVER_PROXIED = ['localhost', '127.0.0.1', '::1'];
 
 /** Follows `HTTPS_PROXY` and `NO_PROXY`, as ScyllaDB Manager's agent does and Node does not. */
 export function throughProxy(agent: https.Agent, timeoutMs: number): https.Agent {
@@ -22,11 +20,7 @@ export function throughProxy(agent: https.Agent, timeoutMs: number): https.Agent
   const connect = (agent as unknown as { createConnection: Connect }).createConnection.bind(agent);
   const createConnection: Connect = (options, connected) => {
     const target = formatHostPort(options);
-    if (
-      NEVER_PROXIED.includes(options.host) ||
-      isExcepted(new URL(`https://${target}`), process.env)
-    )
-      return connect(options);
+    if (!proxyFor(new URL(`https://${target}`), process.env)) return connect(options);
     openTunnel(proxy, target, timeoutMs)
       .then((socket) => connect({ ...options, socket }))
       .then(

@@ -36,7 +36,10 @@ beforeAll(async () => {
     extensions: [
       {
         name: 'subjectAltName',
-        altNames: ['127.0.0.1', '127.0.0.2'].map((ip) => ({ type: 7 as const, ip })),
+        altNames: [
+          { type: 7, ip: '127.0.0.1' },
+          { type: 2, value: 'store.localhost' },
+        ],
       },
     ],
   });
@@ -92,14 +95,14 @@ describe.each([FakeS3, FakeGcs, FakeAzure])('TLS to %o', (Store) => {
     await once(proxy.listen(0, '127.0.0.1'), 'listening');
     onTestFinished(() => void (vi.unstubAllEnvs(), proxy.close()));
     const proxyHost = `127.0.0.1:${(proxy.address() as AddressInfo).port}`;
-    // The store does not listen there, so only the proxy leads to it.
+    // A loopback address is never proxied, so the store goes by a name.
     const endpoint = (store.config as ConfigSections)[store.provider]!.endpoint as string;
-    const elsewhere = { endpoint: endpoint.replace('127.0.0.1', '127.0.0.2') };
+    const elsewhere = { endpoint: endpoint.replace('127.0.0.1', 'store.localhost') };
     vi.stubEnv('NO_PROXY', 'example.com');
 
     vi.stubEnv('HTTPS_PROXY', `http://user:p%40ss@${proxyHost}`);
     await (await open(elsewhere)).put('key', SMALL);
-    expect(new Set(tunnels)).toEqual(new Set([`127.0.0.2:${port}`]));
+    expect(new Set(tunnels)).toEqual(new Set([`store.localhost:${port}`]));
 
     vi.stubEnv('HTTPS_PROXY', proxyHost);
     await expect(open(elsewhere)).rejects.toThrow(
