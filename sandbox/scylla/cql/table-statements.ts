@@ -33,7 +33,9 @@ import {
   tableNamed,
   type Parser,
   type Parsing,
+  type QualifiedName,
   type Session,
+  type Statement,
 } from './statement.ts';
 
 export const tableStatements: Record<string, Parser> = {
@@ -70,19 +72,29 @@ export const tableStatements: Record<string, Parser> = {
     });
   },
 
-  'drop table'(parsing) {
-    const { cursor, session } = parsing;
-    const [optional, name] = [cursor.accept('if exists'), qualifiedName(parsing)];
-    return schemaStatement(session, () => {
-      if (optional && !session.state.findTable(name.keyspace, name.name)) return undefined;
-      const table = tableNamed(session, name);
-      authorize(session, 'DROP', resourceOf(table));
+  'drop table': (parsing) =>
+    dropStatement(parsing, (name) => {
+      const table = tableNamed(parsing.session, name);
+      authorize(parsing.session, 'DROP', resourceOf(table));
       checkDroppable(table);
-      dropTable(session.state, table);
-      return tableChange('DROPPED', table);
-    });
-  },
+      return table;
+    }),
 };
+
+/** For a table or a view. `droppable` finds it, or throws the refusal. */
+export function dropStatement(
+  parsing: Parsing,
+  droppable: (name: QualifiedName) => Table,
+): Statement {
+  const { cursor, session } = parsing;
+  const [optional, name] = [cursor.accept('if exists'), qualifiedName(parsing)];
+  return schemaStatement(session, () => {
+    if (optional && !session.state.findTable(name.keyspace, name.name)) return undefined;
+    const table = droppable(name);
+    dropTable(session.state, table);
+    return tableChange('DROPPED', table);
+  });
+}
 
 /** Also for views and the views of indexes. */
 export function createTable(

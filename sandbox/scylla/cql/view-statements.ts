@@ -25,7 +25,7 @@ import {
   type Session,
   type Statement,
 } from './statement.ts';
-import { alterOptions, createTable } from './table-statements.ts';
+import { alterOptions, createTable, dropStatement } from './table-statements.ts';
 
 export const viewStatements: Record<string, Parser> = {
   'create materialized view'(parsing) {
@@ -70,17 +70,12 @@ export const viewStatements: Record<string, Parser> = {
     });
   },
 
-  'drop materialized view'(parsing) {
-    const { cursor, session } = parsing;
-    const [optional, name] = [cursor.accept('if exists'), qualifiedName(parsing)];
-    return schemaStatement(session, () => {
-      if (optional && !session.state.findTable(name.keyspace, name.name)) return undefined;
-      const view = alterableView(session, name, 'DROP');
+  'drop materialized view': (parsing) =>
+    dropStatement(parsing, (name) => {
+      const view = alterableView(parsing.session, name, 'DROP');
       if (view.kind === 'index') throw invalid('Cannot use DROP MATERIALIZED VIEW on Index');
-      dropTable(session.state, view);
-      return tableChange('DROPPED', view);
-    });
-  },
+      return view;
+    }),
 
   'create index': createIndex,
   'create custom index': createIndex,
