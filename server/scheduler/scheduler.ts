@@ -29,6 +29,8 @@ export class Scheduler {
   readonly #claims = new Map<string, Map<string, Claim>>();
   /** By record, since windows are slow to work out. A changed task is a new record. */
   readonly #startTimes = new WeakMap<Task, number>();
+  /** By cluster: when to look at its tasks again. A change in one cluster leaves the others alone. */
+  readonly #reviewTimes = new Map<string, number>();
   readonly #shutdown = new AbortController();
   #alarm = new AbortController();
   #loop?: Promise<void>;
@@ -38,7 +40,7 @@ export class Scheduler {
     parts.records.onChange((task) => {
       if (task.status === 'STOPPING')
         this.#claimOf(task)?.controller.abort(new RunInterrupted('stopped'));
-      this.#wake();
+      this.#review(task.clusterId);
     });
   }
 
@@ -60,7 +62,7 @@ export class Scheduler {
   /** Interrupts every run and waits for them. They go on after the next start. */
   async close(): Promise<void> {
     this.#shutdown.abort();
-    this.#wake();
+    this.#alarm.abort();
     const claims = [...this.#claims.values()].flatMap((ofCluster) => [...ofCluster.values()]);
     for (const { controller } of claims) controller.abort(new RunInterrupted('shutdown'));
     await Promise.all([this.#loop, ...claims.map(({ ended }) => ended)]);
@@ -69,7 +71,7 @@ export class Scheduler {
   /** Starts what is due in the cluster, and waits until the records show it. */
   async dispatchNow(clusterId: string): Promise<void> {
     const { records } = this.#parts;
-    this.#wake();
+    this.#review(clusterId);
     if (this.#loop) this.#dispatch(records.ofCluster(clusterId));
     await records.flush(clusterId);
   }
@@ -96,17 +98,35 @@ export class Scheduler {
   }
 
   async #keepDispatching(): Promise<void> {
-    const { records, clock } = this.#parts;
+    const { clock } = this.#parts;
     while (!this.#shutdown.signal.aborted) {
       this.#alarm = new AbortController();
-      const waitMs = Math.min(this.#dispatch(records.all()) - clock.now(), LONGEST_SLEEP_MS);
+      const waitMs = Math.min(this.#dispatchClusters() - clock.now(), LONGEST_SLEEP_MS);
       await clock.sleep(waitMs, this.#alarm.signal).catch(() => undefined);
       await nextTurn();
     }
   }
 
-  #wake(): void {
+  #review(clusterId: string): void {
+    this.#reviewTimes.delete(clusterId);
     this.#alarm.abort();
+  }
+
+  /** Returns when the next cluster has to be looked at. */
+  #dispatchClusters(): number {
+    const { records, clock } = this.#parts;
+    const now = clock.now();
+    let next = Infinity;
+    for (const clusterId of records.clusterIds()) {
+      let time = this.#reviewTimes.get(clusterId) ?? now;
+      if (time <= now) {
+        const nextStart = this.#dispatch(records.ofCluster(clusterId, { withDeleted: true }));
+        time = Math.min(nextStart, now + LONGEST_SLEEP_MS);
+        this.#reviewTimes.set(clusterId, time);
+      }
+      next = Math.min(next, time);
+    }
+    return next;
   }
 
   /** Starts the tasks that are due, the longest due first. Returns when the next one will be. */
@@ -152,7 +172,7 @@ export class Scheduler {
       .finally(() => {
         claims.delete(task.id);
         this.#tidy(task);
-        this.#wake();
+        this.#review(task.clusterId);
       });
     this.#claims.set(task.clusterId, claims.set(task.id, { task, controller, ended }));
   }

@@ -45,6 +45,10 @@ export class TaskRecords implements TaskDirectory {
     for (const ofCluster of this.#byCluster.values()) yield* ofCluster.values();
   }
 
+  clusterIds(): Iterable<string> {
+    return this.#byCluster.keys();
+  }
+
   ofCluster(clusterId: string, { withDeleted = false } = {}): Task[] {
     const all = [...(this.#byCluster.get(clusterId)?.values() ?? [])];
     return withDeleted ? all : all.filter((task) => !task.deleted);
