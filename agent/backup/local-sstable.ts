@@ -1,6 +1,5 @@
-import fs from 'node:fs';
+import { closeSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { promisify } from 'node:util';
 import { KiB, MiB } from '../../common/byte-size.ts';
 import { failed, messageOf } from '../../common/errors.ts';
 import { groupBy } from '../../common/group-by.ts';
@@ -8,14 +7,10 @@ import type { Checksum, ManifestTable } from '../../common/manifest.ts';
 import { parseSSTableName } from '../../common/sstable-name.ts';
 import { sumOf } from '../../common/sum.ts';
 import { EMPTY_CHECKSUM, extendChecksum } from '../bucket/checksum.ts';
+import { openToRead, readInto } from '../bucket/local-disk.ts';
 import type { LocalTable } from './local-snapshot.ts';
 
-// For tens of thousands of files these cost much less than node:fs/promises.
-const open = promisify(fs.open);
-const read = promisify(fs.read);
-
-// Handing so short a read to a thread costs several times the read.
-const tinyFile = Buffer.allocUnsafeSlow(16 * KiB);
+const LARGEST_DIGEST = KiB;
 
 /** A file of the snapshot, and the plain key that it is bound for. */
 export interface Component {
@@ -80,7 +75,9 @@ export async function readDigest({ components }: LocalSSTable): Promise<Digest |
   if (!digest) return undefined;
   // The event loop gets a turn for each SSTable, whose tiny files are read without one.
   await nextTurn();
-  const bytes = Buffer.from(readTinyFile(digest));
+  const bytes = await withFile(digest, (file) =>
+    readInto(file, Buffer.allocUnsafe(LARGEST_DIGEST), 0),
+  );
   if (digest.kind !== 'Digest.crc32') return { bytes, dataCrc32: undefined };
   const text = bytes.toString().trim();
   if (!/^\d{1,10}$/.test(text)) throw rottenSSTable(`${digest.path} holds no CRC-32`);
@@ -94,47 +91,37 @@ export function rottenSSTable(problem: string, cause?: unknown): Error {
   );
 }
 
-export async function checksumFile(
-  component: Pick<Component, 'path' | 'size'>,
+export function checksumFile(
+  { path, size }: Pick<Component, 'path' | 'size'>,
   signal: AbortSignal,
 ): Promise<Checksum> {
-  if (component.size <= tinyFile.length) {
-    return extendChecksum(EMPTY_CHECKSUM, readTinyFile(component).subarray(0, component.size));
-  }
-  const file = await open(component.path, 'r').catch(unreadable(component));
-  try {
-    const buffer = Buffer.allocUnsafe(Math.min(component.size, MiB));
+  return withFile({ path }, async (file) => {
+    const buffer = Buffer.allocUnsafe(Math.min(size, MiB));
     let checksum = EMPTY_CHECKSUM;
-    while (checksum.size < component.size) {
+    while (checksum.size < size) {
       signal.throwIfAborted();
-      const { bytesRead } = await read(file, buffer, 0, buffer.length, null).catch(
-        unreadable(component),
-      );
-      if (bytesRead === 0) break;
-      checksum = extendChecksum(checksum, buffer.subarray(0, bytesRead));
+      const bytes = await readInto(file, buffer, checksum.size);
+      if (bytes.length === 0) break;
+      checksum = extendChecksum(checksum, bytes);
     }
     return checksum;
-  } finally {
-    fs.closeSync(file);
-  }
+  }).catch((error: unknown) => {
+    signal.throwIfAborted();
+    throw error;
+  });
 }
 
-/** Valid until the next call. */
-function readTinyFile(component: Pick<Component, 'path'>): Buffer {
+async function withFile<Result>(
+  { path }: Pick<Component, 'path'>,
+  read: (file: number) => Promise<Result>,
+): Promise<Result> {
+  let file: number | undefined;
   try {
-    const file = fs.openSync(component.path, 'r');
-    try {
-      return tinyFile.subarray(0, fs.readSync(file, tinyFile, 0, tinyFile.length, null));
-    } finally {
-      fs.closeSync(file);
-    }
+    file = await openToRead(path);
+    return await read(file);
   } catch (error) {
-    return unreadable(component)(error);
-  }
-}
-
-function unreadable({ path }: Pick<Component, 'path'>): (error: unknown) => never {
-  return (error) => {
     throw failed(`cannot read ${path}: ${messageOf(error)}`, error);
-  };
+  } finally {
+    if (file !== undefined) closeSync(file);
+  }
 }

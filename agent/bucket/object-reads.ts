@@ -1,10 +1,14 @@
-import { open, rm, type FileHandle } from 'node:fs/promises';
-import { MiB } from '../../common/byte-size.ts';
+import { open, rm } from 'node:fs/promises';
+import { KiB, MiB } from '../../common/byte-size.ts';
 import { failed } from '../../common/errors.ts';
 import { MAX_METADATA_BYTES } from '../../common/limits.ts';
 import type { Bucket, Checksum, TransferOptions } from './bucket.ts';
 import { EMPTY_CHECKSUM, extendChecksum, requireChecksum } from './checksum.ts';
 import { downloadBuffers } from './buffer-pool.ts';
+import { writeAll } from './local-disk.ts';
+
+// Small enough to stay in the CPU's cache between decrypting, checking and writing.
+const BUFFER_BYTES = 512 * KiB;
 
 export interface DownloadOptions extends TransferOptions {
   /** What is known of the object. A difference is a `ChecksumMismatch`. */
@@ -52,7 +56,7 @@ export async function downloadObject(
 ): Promise<Checksum> {
   const file = await open(path, 'w');
   try {
-    const checksum = await readThrough(bucket, key, options, (chunk) => writeAll(file, chunk));
+    const checksum = await readThrough(bucket, key, options, (chunk) => writeAll(file.fd, chunk));
     requireChecksum(`${bucket.name}/${key}`, checksum, options.expected);
     return checksum;
   } catch (error) {
@@ -63,19 +67,13 @@ export async function downloadObject(
   }
 }
 
-// `writeFile` would take a trip to the thread pool for each 512 KiB.
-async function writeAll(file: FileHandle, bytes: Buffer): Promise<void> {
-  for (let at = 0; at < bytes.length;) at += (await file.write(bytes, at)).bytesWritten;
-}
-
 async function readThrough(
   bucket: Bucket,
   key: string,
   options: DownloadOptions,
   write?: (chunk: Buffer) => Promise<void>,
 ): Promise<Checksum> {
-  const isLarge = (options.expected?.size ?? 0) > 8 * MiB;
-  const { buffer, release } = await downloadBuffers.borrow(isLarge ? 2 * MiB : MiB, options.signal);
+  const { buffer, release } = await downloadBuffers.borrow(BUFFER_BYTES, options.signal);
   try {
     let checksum = EMPTY_CHECKSUM;
     for await (const chunk of bucket.get(key, { ...options, buffer })) {

@@ -1,5 +1,4 @@
 import fs from 'node:fs';
-import { promisify } from 'node:util';
 import { MiB } from '../../common/byte-size.ts';
 import { SECOND } from '../../common/duration.ts';
 import { failed, messageOf } from '../../common/errors.ts';
@@ -7,6 +6,7 @@ import type { Checksum, PutOptions, Source } from './bucket.ts';
 import { uploadBuffers, type Loan } from './buffer-pool.ts';
 import { EMPTY_CHECKSUM, extendChecksum, joinChecksums, requireChecksum } from './checksum.ts';
 import type { Driver, Limits, Part, SeveralRequests, Upload } from './driver.ts';
+import { openToRead, readInto } from './local-disk.ts';
 
 type UploadOptions = PutOptions & SeveralRequests;
 
@@ -16,10 +16,6 @@ interface Reader {
   read(offset: number, length: number, signal?: AbortSignal): Promise<Loan>;
   close(): void;
 }
-
-// For thousands of tiny files these cost much less than node:fs/promises.
-const open = promisify(fs.open);
-const read = promisify(fs.read);
 
 const ABORT_TIMEOUT_MS = 10 * SECOND;
 
@@ -131,7 +127,7 @@ async function fileReader(path: string): Promise<Reader> {
   const unreadable = (error: unknown): never => {
     throw failed(`cannot read ${path}: ${messageOf(error)}`, error);
   };
-  const file = await open(path, 'r').catch(unreadable);
+  const file = await openToRead(path).catch(unreadable);
   // Once the file is open, neither this nor closing it waits for the disk.
   const { size } = fs.fstatSync(file);
   return {
@@ -140,17 +136,9 @@ async function fileReader(path: string): Promise<Reader> {
     async read(offset, length, signal) {
       const loan = await uploadBuffers.borrow(length, signal);
       try {
-        for (let filled = 0; filled < length;) {
-          const { bytesRead } = await read(
-            file,
-            loan.buffer,
-            filled,
-            length - filled,
-            offset + filled,
-          );
-          if (bytesRead === 0) throw new Error(`it shrank from ${size} bytes while it was read`);
-          filled += bytesRead;
-        }
+        const bytes = await readInto(file, loan.buffer, offset);
+        if (bytes.length < length)
+          throw new Error(`it shrank from ${size} bytes while it was read`);
         return loan;
       } catch (error) {
         loan.release();

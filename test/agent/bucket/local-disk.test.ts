@@ -1,0 +1,39 @@
+import { randomBytes } from 'node:crypto';
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { expect, it, onTestFinished, vi } from 'vitest';
+import { openToRead, readInto, writeAll } from '../../../agent/bucket/local-disk.ts';
+import { KiB } from '../../../common/byte-size.ts';
+import { temporaryDirectory } from '../../support/test-server.ts';
+
+it('leaves the event loop while the disk is slow, and moves the same bytes either way', async () => {
+  let now = 0;
+  let msPerWrite = 0;
+  const { writeSync } = fs;
+  vi.spyOn(performance, 'now').mockImplementation(() => now);
+  const directWrites = vi.spyOn(fs, 'writeSync').mockImplementation((...args) => {
+    now += msPerWrite;
+    return writeSync(...args);
+  });
+  onTestFinished(() => void vi.restoreAllMocks());
+
+  const path = join(temporaryDirectory(), 'file');
+  const bytes = randomBytes(100 * KiB);
+  async function directCallsOfRoundTrip() {
+    directWrites.mockClear();
+    const written = fs.openSync(path, 'w');
+    await writeAll(written, bytes).finally(() => fs.closeSync(written));
+    const file = await openToRead(path);
+    expect((await readInto(file, Buffer.alloc(200 * KiB), 0)).equals(bytes)).toBe(true);
+    expect(await readInto(file, Buffer.alloc(9), bytes.length - 5)).toEqual(bytes.subarray(-5));
+    fs.closeSync(file);
+    return directWrites.mock.calls.length;
+  }
+
+  expect(await directCallsOfRoundTrip()).toBe(4);
+  msPerWrite = 200;
+  expect(await directCallsOfRoundTrip()).toBe(1);
+  expect(await directCallsOfRoundTrip()).toBe(0);
+  [now, msPerWrite] = [now + 60_000, 0];
+  expect(await directCallsOfRoundTrip()).toBe(4);
+});
