@@ -12,14 +12,26 @@ export function sameChecksum(a: Checksum, b: Checksum): boolean {
 }
 
 /** ScyllaDB Manager writes an empty list as `null`, or leaves it out. */
-function listOf<Item extends z.ZodType>(item: Item): z.ZodType<z.output<Item>[]> {
-  return z
-    .array(item)
-    .nullish()
-    .transform((items) => items ?? []);
+function orEmpty<Item>(list: z.ZodType<Item[]>): z.ZodType<Item[]> {
+  return list.nullish().transform((items) => items ?? []);
 }
 
-const segment = z.string().regex(PLAIN_NAME, 'not a plain file name');
+/** A node has up to hundreds of thousands of files, and `z.array` takes three times as long. */
+function longListOf<Item>(
+  isItem: (item: unknown) => item is Item,
+  problem: string,
+): z.ZodType<Item[]> {
+  return z.custom<Item[]>(Array.isArray, 'not a list').superRefine((items, context) => {
+    const position = items.findIndex((item) => !isItem(item));
+    if (position >= 0) context.addIssue({ code: 'custom', message: problem, path: [position] });
+  });
+}
+
+const NOT_PLAIN = 'not a plain file name';
+const isPlainName = (name: unknown): name is string =>
+  typeof name === 'string' && PLAIN_NAME.test(name);
+const segment = z.string().regex(PLAIN_NAME, NOT_PLAIN);
+const numbers = longListOf((item): item is number => Number.isFinite(item), 'not a number');
 
 const tableShape = z
   .object({
@@ -28,13 +40,11 @@ const tableShape = z
     replication_type: z.string().optional(),
     /** The table's ID as 32 hex digits. */
     version: segment,
-    files: listOf(segment),
+    files: orEmpty(longListOf(isPlainName, NOT_PLAIN)),
     size: z.number().default(0),
-    scylla_manifests: listOf(segment),
+    scylla_manifests: orEmpty(z.array(segment)),
     /** In the order of `files`. A temporary manifest has no `crc32` yet. */
-    drydock: z
-      .object({ sizes: z.array(z.number()), crc32: z.array(z.number()).optional() })
-      .optional(),
+    drydock: z.object({ sizes: numbers, crc32: numbers.optional() }).optional(),
   })
   .refine(
     ({ files, drydock }) =>
@@ -67,7 +77,7 @@ const manifestShape = z.object({
   cluster_name: z.string().optional(),
   ip: z.string().optional(),
   size: z.number().optional(),
-  tokens: listOf(z.string().refine(isToken, 'not a 64-bit token').transform(BigInt)),
+  tokens: orEmpty(z.array(z.string().refine(isToken, 'not a 64-bit token').transform(BigInt))),
   schema: z.string().optional(),
   rack: z.string().optional(),
   shard_count: z.number().optional(),

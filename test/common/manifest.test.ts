@@ -45,6 +45,10 @@ test.each([
     { index: [{ ...table, files: ['../me-1-big-Data.db'] }] },
   ],
   ['a keyspace that leaves its directory', { index: [{ ...table, keyspace: '..' }] }],
+  ['a file name that is a number', { index: [{ ...table, files: [1] }] }],
+  ['a name where the files belong', { index: [{ ...table, files: 'me-1-big-Data.db' }] }],
+  ['a size that is text', { index: [{ ...table, drydock: { sizes: ['1'] } }] }],
+  ['checksums without sizes', { index: [{ ...table, drydock: { crc32: [1] } }] }],
   ['more checksums than files', { index: [{ ...table, drydock: { sizes: [1, 2] } }] }],
 ])('a manifest with %s is refused', async (_name, json) => {
   await expect(decode(json)).rejects.toMatchObject({ kind: 'invalid' });
