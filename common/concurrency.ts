@@ -44,6 +44,15 @@ async function settleAll<Item, Result>(
   return outcomes;
 }
 
+/** `Promise.all`, but all end before it throws, and the failure is that of the first in the list. */
+export async function together<Work extends readonly unknown[] | []>(
+  work: Work,
+): Promise<{ -readonly [Index in keyof Work]: Awaited<Work[Index]> }> {
+  await Promise.allSettled(work);
+  // Of promises that have all settled, it takes the first rejection in order.
+  return Promise.all(work);
+}
+
 /** Runs work one at a time for each key, in the order asked. */
 export class KeyedMutex {
   readonly #tails = new Map<string, Promise<unknown>>();

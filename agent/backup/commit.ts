@@ -1,4 +1,5 @@
 import { manifestKey } from '../../common/bucket-layout.ts';
+import { together } from '../../common/concurrency.ts';
 import { encodeManifest, type BackupRecord, type ManifestTable } from '../../common/manifest.ts';
 import { formatTable } from '../../common/table-name.ts';
 import type { Suspect } from '../../openapi/node-api/backup.ts';
@@ -7,6 +8,7 @@ import { deleteUnlessProtected } from './probe-location.ts';
 import {
   checkProgress,
   checkSchemaFiles,
+  listStoredFiles,
   requireOwnManifest,
   type NodeBackup,
 } from './upload-state.ts';
@@ -19,9 +21,12 @@ export async function verify(
   schemaFiles: SchemaFiles,
   suspects: Suspect[],
 ): Promise<Suspect[]> {
-  await checkSchemaFiles(backup, schemaFiles);
-  const { manifest } = await requireOwnManifest(backup);
-  return checkProgress(backup, manifest, suspects, { mustBeDone: true });
+  const [, { manifest }, stored] = await together([
+    checkSchemaFiles(backup, schemaFiles),
+    requireOwnManifest(backup),
+    listStoredFiles(backup),
+  ]);
+  return checkProgress(backup, manifest, stored, suspects, { mustBeDone: true });
 }
 
 export async function commit(backup: NodeBackup, schemaFiles: SchemaFiles): Promise<void> {

@@ -1,6 +1,6 @@
 import { tablePrefix } from '../../common/bucket-layout.ts';
 import { recordedChecksum, type Checksum, type ManifestTable } from '../../common/manifest.ts';
-import type { LocalSSTable } from './local-sstable.ts';
+import type { LocalTable } from './local-snapshot.ts';
 import { tryReadManifest, UnreadableManifest, type StoredManifest } from './manifests.ts';
 import type { StoredFiles } from './stored-files.ts';
 import type { NodeBackup } from './upload-state.ts';
@@ -13,39 +13,38 @@ export interface LastUse {
 }
 
 /**
- * Finds the last use of each file's key, reading no further back than it must. Whoever changes a
- * copy in use leaves a version first, so what the last use recorded is what the key should hold.
+ * Finds the last use of each file, by directory and name, reading no further back than it must.
+ * Whoever changes a copy in use leaves a version first, so what the last use recorded is what the
+ * plain key should hold.
  */
 export async function findLastUses(
   { bucket, id, signal }: NodeBackup,
-  tables: readonly { entry: ManifestTable; sstables: readonly LocalSSTable[] }[],
+  tables: readonly { entry: ManifestTable; local: LocalTable }[],
   newestFirst: readonly StoredManifest[],
   stored: StoredFiles,
-): Promise<Map<string, LastUse>> {
-  // By directory and then by name, so that no long key is made for each line of each manifest.
-  const wanted = new Map<string, Map<string, string>>();
-  for (const { entry, sstables } of tables) {
-    const keys = new Map<string, string>();
-    for (const { components } of sstables)
-      for (const { name, key } of components) keys.set(name, key);
-    if (keys.size > 0) wanted.set(tablePrefix(id, entry), keys);
+): Promise<Map<string, Map<string, LastUse>>> {
+  const wanted = new Map<string, Set<string>>();
+  const uses = new Map<string, Map<string, LastUse>>();
+  for (const { entry, local } of tables) {
+    const names = new Set(entry.files.filter((name) => !local.stored.has(name)));
+    if (names.size > 0) wanted.set(tablePrefix(id, entry), names);
+    uses.set(tablePrefix(id, entry), new Map());
   }
-  const uses = new Map<string, LastUse>();
   for (const earlier of newestFirst) {
     if (wanted.size === 0) break;
     const manifest = await tryReadManifest(bucket, earlier, { signal });
     if (manifest instanceof UnreadableManifest) continue;
+    const { tag } = earlier;
     for (const entry of manifest.index) {
       const prefix = tablePrefix(id, entry);
-      const keys = wanted.get(prefix);
-      if (!keys) continue;
+      const [names, found] = [wanted.get(prefix), uses.get(prefix)];
+      if (!names || !found) continue;
+      const directory = stored.directory(prefix);
       entry.files.forEach((name, position) => {
-        const key = keys.get(name);
-        keys.delete(name);
-        if (key === undefined || stored.keyFor(key, earlier.tag) !== key) return;
-        uses.set(key, { tag: earlier.tag, checksum: recordedChecksum(entry, position) });
+        if (names.delete(name) && directory.nameFor(name, tag) === name)
+          found.set(name, { tag, checksum: recordedChecksum(entry, position) });
       });
-      if (keys.size === 0) wanted.delete(prefix);
+      if (names.size === 0) wanted.delete(prefix);
     }
   }
   return uses;

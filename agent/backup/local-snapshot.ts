@@ -47,10 +47,10 @@ export class LocalTable implements TableDirectory {
   readonly keyspace: string;
   readonly table: string;
   readonly version: string;
-  /** By name: where each file that is still here lies. */
-  readonly paths = new Map<string, string>();
   /** By local name. */
   readonly stored = new Map<string, StoredFile>();
+  /** By name: the directory of each file that is still here. */
+  readonly #directoryOf = new Map<string, string>();
   #ledgerPath: string;
 
   private constructor({ keyspace, table, tableId, directories }: TableSnapshot) {
@@ -65,13 +65,12 @@ export class LocalTable implements TableDirectory {
     for (const directory of snapshot.directories) {
       // Subdirectories hold Cassandra's indexes, whose files have the same names as the table's.
       for (const entry of await readdir(directory, { withFileTypes: true })) {
-        if (!entry.isDirectory()) local.paths.set(entry.name, `${directory}/${entry.name}`);
+        if (!entry.isDirectory()) local.#directoryOf.set(entry.name, directory);
       }
     }
-    const ledger = local.paths.get(LEDGER);
-    if (ledger !== undefined) {
-      local.#ledgerPath = ledger;
-      for (const line of (await readFile(ledger, 'utf8')).split('\n')) {
+    if (local.#directoryOf.has(LEDGER)) {
+      local.#ledgerPath = local.pathOf(LEDGER);
+      for (const line of (await readFile(local.#ledgerPath, 'utf8')).split('\n')) {
         for (const file of parseLedgerLine(line)) local.stored.set(file.name, file);
       }
     }
@@ -79,14 +78,14 @@ export class LocalTable implements TableDirectory {
   }
 
   pathOf(name: string): string {
-    const path = this.paths.get(name);
-    if (path !== undefined) return path;
+    const directory = this.#directoryOf.get(name);
+    if (directory !== undefined) return `${directory}/${name}`;
     throw new StaleSnapshot(`${name} of ${formatTable(this)} is gone from the node's snapshot`);
   }
 
   /** The SSTable components, in order, once they are known to be all that the database wrote. */
   async index(): Promise<{ name: string; size: number }[]> {
-    const names = [...this.paths.keys()].sort();
+    const names = [...this.#directoryOf.keys()].sort();
     const unknown = names.find((name) => name.endsWith('-Data.db') && !parseSSTableName(name));
     if (unknown) throw failed(`${this.pathOf(unknown)} is an SSTable of an unknown format`);
 
@@ -121,9 +120,9 @@ export class LocalTable implements TableDirectory {
 
   async remove(files: Iterable<StoredFile>): Promise<void> {
     for (const { name, size } of files) {
-      const path = this.paths.get(name);
-      if (path === undefined) continue;
-      this.paths.delete(name);
+      if (!this.#directoryOf.has(name)) continue;
+      const path = this.pathOf(name);
+      this.#directoryOf.delete(name);
       try {
         // Only freeing a large file's blocks takes long enough to be worth a thread.
         if (size < MiB) unlinkSync(path);

@@ -26,28 +26,6 @@ export interface BackupTable {
   files: BackupFile[];
 }
 
-/** Makes the plain keys of one directory's files. */
-export type KeysUnder = (prefix: string) => (name: string) => string;
-
-const freshKeys: KeysUnder = (prefix) => (name) => prefix + name;
-
-/**
- * Gives the same string each time for a file. A node's manifests mostly name the same files, and a
- * fresh key is copied and hashed at its first look-up.
- */
-export function sharedKeys(): KeysUnder {
-  const directories = new Map<string, Map<string, string>>();
-  return (prefix) => {
-    const keys = directories.get(prefix) ?? new Map<string, string>();
-    directories.set(prefix, keys);
-    return (name) => {
-      let key = keys.get(name);
-      if (key === undefined) keys.set(name, (key = prefix + name));
-      return key;
-    };
-  };
-}
-
 interface NodeFilesOptions extends CallOptions {
   selects?: (keyspace: string, table: string) => boolean;
   /** The backup's final manifest, if it has been read. */
@@ -73,37 +51,27 @@ export async function readNodeFiles(
   };
 }
 
-export function resolveFiles(
-  id: NodeTree & { tag: string },
-  entry: ManifestTable,
-  stored: StoredFiles,
-  keysUnder: KeysUnder = freshKeys,
-): BackupFile[] {
-  const keyOf = keysUnder(tablePrefix(id, entry));
+function resolveFiles(id: NodeBackupId, entry: ManifestTable, stored: StoredFiles): BackupFile[] {
+  const directory = stored.directory(tablePrefix(id, entry));
   return entry.files.map((name, position) => {
-    const key = stored.keyFor(keyOf(name), id.tag);
+    const storedName = directory.nameFor(name, id.tag);
     return {
       name,
-      key,
-      storedSize: stored.get(key)?.size,
+      key: directory.prefix + storedName,
+      storedSize: directory.sizes.get(storedName),
       checksum: recordedChecksum(entry, position),
     };
   });
 }
 
-/**
- * The plain key of every object that a manifest names, the database's own manifests included.
- * `among` keeps only the files of these names.
- */
-export function* namedKeys(
-  tree: NodeTree,
-  manifest: Manifest,
-  { among, keysUnder = freshKeys }: { among?: ReadonlySet<string>; keysUnder?: KeysUnder } = {},
-): Generator<string> {
-  for (const entry of manifest.index) {
-    const keyOf = keysUnder(tablePrefix(tree, entry));
-    for (const name of [...entry.files, ...entry.scylla_manifests]) {
-      if (!among || among.has(name)) yield keyOf(name);
-    }
-  }
+/** The plain name of every object in a table's part of a backup, the database's own manifests included. */
+export function namesOf({ files, scylla_manifests }: ManifestTable): string[] {
+  return files.concat(scylla_manifests);
+}
+
+export function namedKeys(tree: NodeTree, entries: readonly ManifestTable[]): string[] {
+  return entries.flatMap((entry) => {
+    const prefix = tablePrefix(tree, entry);
+    return namesOf(entry).map((name) => prefix + name);
+  });
 }

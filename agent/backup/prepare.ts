@@ -11,6 +11,7 @@ import {
   checkProgress,
   checkSchemaFiles,
   findOwnManifest,
+  listStoredFiles,
   type NodeBackup,
 } from './upload-state.ts';
 
@@ -24,7 +25,8 @@ export async function prepare(
   const own = await findOwnManifest(backup);
   if (own) {
     await checkSchemaFiles(backup, request.record.schema_files);
-    await checkProgress(backup, own.manifest, request.suspects, { mustBeDone: false });
+    const stored = await listStoredFiles(backup);
+    await checkProgress(backup, own.manifest, stored, request.suspects, { mustBeDone: false });
     return own.manifest;
   }
 

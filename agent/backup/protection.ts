@@ -2,7 +2,6 @@ import {
   manifestKey,
   SCHEMA_KINDS,
   schemaKey,
-  tablePrefix,
   type BackupId,
   type NodeTree,
 } from '../../common/bucket-layout.ts';
@@ -61,7 +60,7 @@ export async function protect(
   const manifest = await readManifest(bucket, { ...id, kind: 'final' }, options);
   const apply = (key: string): Promise<void> => applyProtection(locks, key, protection, options);
   if (withSchema) await mapSettled(manifest.drydock?.schema_files ?? [], ({ path }) => apply(path));
-  await forEachKey(namedKeys(id, manifest), apply);
+  await forEachKey(namedKeys(id, manifest.index), apply);
   await apply(manifestKey({ ...id, kind: 'final' }));
   return manifest.index.map((entry) => countOf(entry, entry.files.length));
 }
@@ -106,16 +105,14 @@ export async function release(
 
   const stillNeeded = new Set<string>();
   for (const id of held.filter(({ tag }) => !tags.includes(tag))) {
-    for (const key of namedKeys(tree, await readManifest(bucket, id, options)))
+    for (const key of namedKeys(tree, (await readManifest(bucket, id, options)).index))
       stillNeeded.add(key);
   }
   const counts: TableCounts = [];
   for (const id of held.filter(({ tag }) => tags.includes(tag))) {
     const manifest = await tryReadManifest(bucket, id, options);
     for (const entry of manifest instanceof UnreadableManifest ? [] : manifest.index) {
-      const keys = [...entry.files, ...entry.scylla_manifests]
-        .map((name) => tablePrefix(tree, entry) + name)
-        .filter((key) => !stillNeeded.has(key));
+      const keys = namedKeys(tree, [entry]).filter((key) => !stillNeeded.has(key));
       await forEachKey(keys, releaseKey);
       counts.push(countOf(entry, keys.length));
     }

@@ -1,4 +1,3 @@
-import { posix } from 'node:path';
 import { manifestKey, nodeFilesPrefix, type NodeTree } from '../../common/bucket-layout.ts';
 import { mapSettled } from '../../common/concurrency.ts';
 import { kindOf, messageOf } from '../../common/errors.ts';
@@ -12,10 +11,10 @@ import {
   UnreadableManifest,
   type StoredManifest,
 } from './manifests.ts';
-import { namedKeys } from './node-files.ts';
 import { deleteUnlessProtected } from './probe-location.ts';
 import { schemaKeys } from './protection.ts';
 import { StoredFiles } from './stored-files.ts';
+import { UnusedFiles } from './unused-files.ts';
 
 const NODES_AT_ONCE = 12;
 const KEYS_IN_A_DELETE = 5000;
@@ -91,31 +90,19 @@ async function findUnneeded(
   options: CallOptions,
 ): Promise<string[] | UnreadableManifest> {
   const stored = await StoredFiles.list(bucket, nodeFilesPrefix(tree), options);
-  const unneeded = new Set<string>();
-  for (const { key } of stored.objects()) {
-    // The extras are left by a native upload that was cut off.
-    if (parseVersionedName(key) || SNAPSHOT_EXTRAS.includes(posix.basename(key))) unneeded.add(key);
-  }
+  // The extras are left by a native upload that was cut off.
+  const isLeftOver = (name: string): boolean =>
+    parseVersionedName(name) !== undefined || SNAPSHOT_EXTRAS.includes(name);
+  const unused = new UnusedFiles(tree, stored, isLeftOver);
   for (const id of withdrawn) {
     const manifest = await tryReadManifest(bucket, id, options);
-    if (manifest instanceof UnreadableManifest) continue;
-    for (const key of namedKeys(tree, manifest)) if (stored.get(key)) unneeded.add(key);
+    if (!(manifest instanceof UnreadableManifest)) unused.addNamedBy(manifest);
   }
-  // Few files are in question, and a name is much cheaper to look up than a key.
-  const names = new Set(
-    [...unneeded]
-      .map((key) => posix.basename(key))
-      .flatMap((name) => [name, parseVersionedName(name)?.name ?? name]),
-  );
   for (const id of kept) {
-    if (unneeded.size === 0) break;
+    if (unused.isEmpty) break;
     const manifest = await tryReadManifest(bucket, id, options);
     if (manifest instanceof UnreadableManifest) return manifest;
-    for (const key of namedKeys(tree, manifest, { among: names })) {
-      // ScyllaDB Manager looks for the plain name even where a version is the copy in use.
-      unneeded.delete(key);
-      unneeded.delete(stored.keyFor(key, id.tag));
-    }
+    unused.spareNeededBy(manifest, id.tag);
   }
-  return [...unneeded];
+  return unused.objects().map(({ key }) => key);
 }

@@ -13,7 +13,7 @@ import {
   type Digest,
   type LocalSSTable,
 } from './local-sstable.ts';
-import type { StoredFiles } from './stored-files.ts';
+import type { StoredDirectory } from './stored-files.ts';
 
 /**
  * - `reuse`: the bucket has these bytes.
@@ -34,10 +34,11 @@ export interface SSTablePlan {
   steps: Step[];
 }
 
-/** What is known of the bucket before the upload begins. */
+/** What is known of a table's directory in the bucket before the upload begins. */
 export interface BucketView {
   bucket: Bucket;
-  stored: StoredFiles;
+  stored: StoredDirectory;
+  /** By name, as are the suspects. */
   lastUses: ReadonlyMap<string, LastUse>;
   suspects: ReadonlyMap<string, unknown>;
   rateLimiter: RateLimiter;
@@ -69,8 +70,8 @@ class Comparison {
   }
 
   async stepFor(component: Component): Promise<Step> {
-    const use = this.#view.lastUses.get(component.key);
-    if (!use && !this.#view.stored.get(component.key)) {
+    const use = this.#view.lastUses.get(component.name);
+    if (!use && !this.#view.stored.sizes.has(component.name)) {
       const expectedCrc32 = isData(component) ? this.#digest?.dataCrc32 : undefined;
       return { component, action: 'send', expectedCrc32 };
     }
@@ -99,7 +100,7 @@ class Comparison {
       return 'displace';
     }
     const isKnownBad =
-      !this.#view.stored.get(component.key) || this.#view.suspects.has(component.key);
+      !this.#view.stored.sizes.has(component.name) || this.#view.suspects.has(component.name);
     if (!isInUse || !(isFixed || isKnownBad)) return 'displace';
     const data = this.#sstable.components.find(isData);
     const isSameSSTable =
@@ -107,8 +108,8 @@ class Comparison {
     return isSameSSTable ? 'mend' : 'displace';
   }
 
-  #looksWhole({ key, size }: Component): boolean {
-    return this.#view.stored.get(key)?.size === size && !this.#view.suspects.has(key);
+  #looksWhole({ name, size }: Component): boolean {
+    return this.#view.stored.sizes.get(name) === size && !this.#view.suspects.has(name);
   }
 
   /** Reads the stored copy back, once. */
@@ -144,8 +145,8 @@ class Comparison {
     const dataChecksum = { size: data.size, crc32 };
     if (component === data) return dataChecksum;
 
-    const dataUse = this.#view.lastUses.get(data.key);
-    const use = this.#view.lastUses.get(component.key);
+    const dataUse = this.#view.lastUses.get(data.name);
+    const use = this.#view.lastUses.get(component.name);
     const isUnchanged =
       dataUse?.checksum !== undefined &&
       sameChecksum(dataUse.checksum, dataChecksum) &&

@@ -52,14 +52,14 @@ export async function uploadSSTable(
 
 async function keepVersion(
   { bucket, stored, lastUses, tag, signal }: Sender,
-  { key }: Component,
+  { name, key }: Component,
 ): Promise<void> {
   const version = versionedName(key, tag);
-  if (stored.get(version)) return;
-  const current = stored.get(key);
-  if (!current) {
+  if (stored.sizes.has(versionedName(name, tag))) return;
+  const size = stored.sizes.get(name);
+  if (size === undefined) {
     // The copy is lost. Without a version, the backups that used it would be given our bytes.
-    if (lastUses.has(key)) await bucket.put(version, new Uint8Array(), { signal });
+    if (lastUses.has(name)) await bucket.put(version, new Uint8Array(), { signal });
     return;
   }
   const protection = await describeProtection(bucket, key, { signal });
@@ -69,7 +69,7 @@ async function keepVersion(
     );
   }
   await bucket.copy(key, version, { signal });
-  if ((await bucket.stat(version, { signal }))?.size !== current.size) {
+  if ((await bucket.stat(version, { signal }))?.size !== size) {
     await bucket.delete([version], { signal });
     throw failed(`the copy ${bucket.name}/${version} did not arrive whole`);
   }

@@ -1,17 +1,13 @@
 import { nodeFilesPrefix, tablePrefix } from '../../common/bucket-layout.ts';
-import {
-  sameChecksum,
-  type BackupRecord,
-  type Manifest,
-  type ManifestTable,
-} from '../../common/manifest.ts';
+import { sameChecksum, type BackupRecord, type Manifest } from '../../common/manifest.ts';
 import type { Suspect } from '../../openapi/node-api/backup.ts';
 import type { NodeBackupId } from '../../openapi/node-api/catalogue.ts';
 import type { Bucket } from '../bucket/bucket.ts';
 import { checksumObject } from '../bucket/object-reads.ts';
 import { SNAPSHOT_MANIFEST, StaleSnapshot, type LocalSnapshot } from './local-snapshot.ts';
 import { listNodeManifests, readManifest, type StoredManifest } from './manifests.ts';
-import { StoredFiles } from './stored-files.ts';
+import { namesOf } from './node-files.ts';
+import { StoredFiles, type StoredDirectory } from './stored-files.ts';
 
 /** One node's part of one backup, on its way to the bucket. */
 export interface NodeBackup {
@@ -72,19 +68,17 @@ function refuseLaterWriter(id: NodeBackupId, laterTag: string | undefined): void
   );
 }
 
-/** The suspects that are still under their plain key, by key. The others were displaced since. */
-export function currentSuspects(suspects: Suspect[], stored: StoredFiles): Map<string, Suspect> {
-  const current = suspects.filter(({ key, tag }) => stored.keyFor(key, tag) === key);
-  return new Map(current.map((suspect) => [suspect.key, suspect]));
-}
-
-/** Every object of a table's part of the backup, with the name that it has in the snapshot. */
-export function objectsOf(id: NodeBackupId, entry: ManifestTable): { name: string; key: string }[] {
-  const prefix = tablePrefix(id, entry);
-  return [
-    ...entry.files.map((name) => ({ name, key: prefix + name })),
-    ...entry.scylla_manifests.map((name) => ({ name: SNAPSHOT_MANIFEST, key: prefix + name })),
-  ];
+/** A directory's suspects that are still under their plain name, by name. The others were displaced since. */
+export function currentSuspects(
+  suspects: Suspect[],
+  stored: StoredDirectory,
+): Map<string, Suspect> {
+  const current = new Map<string, Suspect>();
+  for (const suspect of suspects.filter(({ key }) => key.startsWith(stored.prefix))) {
+    const name = suspect.key.slice(stored.prefix.length);
+    if (stored.nameFor(name, suspect.tag) === name) current.set(name, suspect);
+  }
+  return current;
 }
 
 /**
@@ -94,30 +88,33 @@ export function objectsOf(id: NodeBackupId, entry: ManifestTable): { name: strin
 export async function checkProgress(
   backup: NodeBackup,
   manifest: Manifest,
+  stored: StoredFiles,
   suspects: Suspect[],
   { mustBeDone }: { mustBeDone: boolean },
 ): Promise<Suspect[]> {
-  const stored = await listStoredFiles(backup);
-  const suspected = currentSuspects(suspects, stored);
+  const { bucket, id, snapshot, signal } = backup;
   const mended: Suspect[] = [];
   for (const entry of manifest.index) {
-    const local = backup.snapshot.table(entry);
-    for (const { name, key } of objectsOf(backup.id, entry)) {
-      const stale = (problem: string): Error =>
-        new StaleSnapshot(`${backup.bucket.name}/${key} ${problem}`);
-      const file = local.stored.get(name);
+    const local = snapshot.table(entry);
+    const directory = stored.directory(tablePrefix(id, entry));
+    const suspected = currentSuspects(suspects, directory);
+    const stale = (name: string, problem: string): Error =>
+      new StaleSnapshot(`${bucket.name}/${directory.prefix}${name} ${problem}`);
+    for (const name of namesOf(entry)) {
+      const localName = entry.scylla_manifests.includes(name) ? SNAPSHOT_MANIFEST : name;
+      const file = local.stored.get(localName);
       if (!file) {
-        local.pathOf(name);
-        if (mustBeDone) throw stale('was not uploaded');
+        local.pathOf(localName);
+        if (mustBeDone) throw stale(name, 'was not uploaded');
         continue;
       }
-      const size = stored.get(key)?.size;
-      if (size === undefined) throw stale('is missing');
-      if (size !== file.size) throw stale(`has ${size} bytes, expected ${file.size}`);
-      const suspect = suspected.get(key);
+      const size = directory.sizes.get(name);
+      if (size === undefined) throw stale(name, 'is missing');
+      if (size !== file.size) throw stale(name, `has ${size} bytes, expected ${file.size}`);
+      const suspect = suspected.get(name);
       if (!suspect) continue;
-      const readBack = await checksumObject(backup.bucket, key, { signal: backup.signal });
-      if (!sameChecksum(readBack, file)) throw stale('is damaged');
+      const readBack = await checksumObject(bucket, suspect.key, { signal });
+      if (!sameChecksum(readBack, file)) throw stale(name, 'is damaged');
       mended.push(suspect);
     }
   }

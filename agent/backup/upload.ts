@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import pLimit from 'p-limit';
 import { nodeFilesPrefix, tablePrefix } from '../../common/bucket-layout.ts';
-import { mapSettled } from '../../common/concurrency.ts';
+import { mapSettled, together } from '../../common/concurrency.ts';
 import { inContext, kindOf, messageOf } from '../../common/errors.ts';
 import type { Logger } from '../../common/logger.ts';
 import type { ManifestTable } from '../../common/manifest.ts';
@@ -35,6 +35,7 @@ export interface UploadSettings {
 interface TableWork {
   entry: ManifestTable;
   local: LocalTable;
+  view: Pick<Sender, 'stored' | 'lastUses' | 'suspects'>;
   sstables: LocalSSTable[];
   progress: TableUpload;
 }
@@ -64,48 +65,60 @@ export function progressOf(entry: ManifestTable, local: LocalTable): TableUpload
 /** Moves the snapshot's files to the bucket. Gives notices for the operator. */
 export async function upload(backup: NodeBackup, settings: UploadSettings): Promise<string[]> {
   const { bucket, id, snapshot, signal } = backup;
-  const { manifest, earlier } = await requireOwnManifest(backup);
-  const tables = manifest.index.map((entry): TableWork => {
+  const [{ manifest, earlier }, stored] = await together([
+    requireOwnManifest(backup),
+    listStoredFiles(backup),
+  ]);
+  const tables = manifest.index.map((entry) => {
     const local = snapshot.table(entry);
-    const sstables = pendingSSTables(local, entry, tablePrefix(id, entry));
-    return { entry, local, sstables, progress: progressOf(entry, local) };
+    return { entry, local, progress: progressOf(entry, local) };
   });
   settings.trackProgress(() => tables.map(({ progress }) => progress));
 
-  await bucket
-    .discardUnfinished(nodeFilesPrefix(id), Date.now(), { signal })
-    .catch((error: unknown) => {
-      settings.log.warn(`cannot discard unfinished uploads: ${messageOf(error)}`);
-    });
-  const stored = await listStoredFiles(backup);
-  const view = {
-    bucket,
-    stored,
-    lastUses: await findLastUses(backup, tables, earlier, stored),
-    suspects: currentSuspects(settings.suspects, stored),
-    rateLimiter: new RateLimiter(settings.rateLimit),
-  };
-  return new NodeUpload(backup, view, settings).run(tables);
+  const [lastUses] = await together([
+    findLastUses(backup, tables, earlier, stored),
+    bucket
+      .discardUnfinished(nodeFilesPrefix(id), Date.now(), { signal })
+      .catch((error: unknown) => {
+        settings.log.warn(`cannot discard unfinished uploads: ${messageOf(error)}`);
+      }),
+  ]);
+  const work = tables.map((table): TableWork => {
+    const directory = stored.directory(tablePrefix(id, table.entry));
+    const view = {
+      stored: directory,
+      lastUses: lastUses.get(directory.prefix) ?? new Map(),
+      suspects: currentSuspects(settings.suspects, directory),
+    };
+    return {
+      ...table,
+      view,
+      sstables: pendingSSTables(table.local, table.entry, directory.prefix),
+    };
+  });
+  return new NodeUpload(backup, settings).run(work);
 }
 
 /** All tables share the node's pools, so that none waits for another to finish. */
 class NodeUpload {
   readonly #backup: NodeBackup;
-  readonly #sender: Sender;
+  readonly #shared: Omit<Sender, keyof TableWork['view']>;
   readonly #native: NativeRoute | undefined;
   readonly #comparing = pLimit(SSTABLES_COMPARED_AT_ONCE);
   readonly #failure = new AbortController();
   readonly #notices = new Set<string>();
 
-  constructor(
-    backup: NodeBackup,
-    view: Omit<Sender, 'tag' | 'slots' | 'signal'>,
-    { transfers, native }: UploadSettings,
-  ) {
+  constructor(backup: NodeBackup, { transfers, rateLimit, native }: UploadSettings) {
     const signal = AbortSignal.any([backup.signal, this.#failure.signal]);
     setMaxListeners(0, signal);
     this.#backup = { ...backup, signal };
-    this.#sender = { ...view, tag: backup.id.tag, slots: new TransferSlots(transfers), signal };
+    this.#shared = {
+      bucket: backup.bucket,
+      tag: backup.id.tag,
+      slots: new TransferSlots(transfers),
+      rateLimiter: new RateLimiter(rateLimit),
+      signal,
+    };
     this.#native = native;
   }
 
@@ -126,7 +139,7 @@ class NodeUpload {
       SSTABLES_BEGUN_IN_A_TABLE,
     );
     await this.#uploadLeft(table, left.flat());
-    await this.#sender.slots.forFile({ size: 0 })(() => this.#storeSnapshotManifest(table));
+    await this.#shared.slots.forFile({ size: 0 })(() => this.#storeSnapshotManifest(table));
     progress.startedAt ??= Date.now();
     progress.completedAt = Date.now();
   }
@@ -136,7 +149,7 @@ class NodeUpload {
     const plan = await this.#comparing(async () => {
       this.#backup.signal.throwIfAborted();
       table.progress.startedAt ??= Date.now();
-      const planned = await planSSTable(this.#sender, sstable);
+      const planned = await planSSTable(this.#senderFor(table), sstable);
       if (planned.steps.some(({ action }) => action !== 'reuse')) return planned;
       await this.#send(table, planned);
       return undefined;
@@ -171,15 +184,23 @@ class NodeUpload {
   }
 
   #sendInTurn(table: TableWork, plan: SSTablePlan): Promise<void> {
-    return this.#sender.slots.forSSTable(plan.sstable)(() => this.#send(table, plan));
+    return this.#shared.slots.forSSTable(plan.sstable)(() => this.#send(table, plan));
   }
 
   async #send(table: TableWork, plan: SSTablePlan): Promise<void> {
     this.#backup.signal.throwIfAborted();
     const { progress } = table;
-    const files = await uploadSSTable(this.#sender, plan, (bytes) => (progress.uploaded += bytes));
+    const files = await uploadSSTable(
+      this.#senderFor(table),
+      plan,
+      (bytes) => (progress.uploaded += bytes),
+    );
     progress.versionedFiles += plan.steps.filter(({ action }) => action === 'displace').length;
     await this.#record(table, files);
+  }
+
+  #senderFor({ view }: TableWork): Sender {
+    return { ...this.#shared, ...view };
   }
 
   async #record({ local, progress }: TableWork, files: StoredFile[]): Promise<void> {

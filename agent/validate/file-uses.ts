@@ -1,10 +1,14 @@
 import { tablePrefix, type NodeTree } from '../../common/bucket-layout.ts';
 import { versionedName } from '../../common/file-version.ts';
-import { sameChecksum, type Checksum, type Manifest } from '../../common/manifest.ts';
+import {
+  recordedChecksum,
+  sameChecksum,
+  type Checksum,
+  type Manifest,
+} from '../../common/manifest.ts';
 import { sumOf } from '../../common/sum.ts';
 import type { Damage } from '../../openapi/node-api/validate.ts';
-import { resolveFiles, type BackupFile, type KeysUnder } from '../backup/node-files.ts';
-import type { StoredFiles } from '../backup/stored-files.ts';
+import type { StoredDirectory, StoredFiles } from '../backup/stored-files.ts';
 
 /** One stored copy, and what the backups that use it expect of it. */
 export interface FileUse {
@@ -30,26 +34,29 @@ interface TableSize {
 export class FileUses {
   readonly #tree: NodeTree;
   readonly #stored: StoredFiles;
-  readonly #keysUnder: KeysUnder;
-  readonly #uses = new Map<string, FileUse>();
+  /** By prefix. */
+  readonly #directories = new Map<string, DirectoryUses>();
   readonly #wrongTables: TableSize[] = [];
 
-  constructor(tree: NodeTree, stored: StoredFiles, keysUnder: KeysUnder) {
+  constructor(tree: NodeTree, stored: StoredFiles) {
     this.#tree = tree;
     this.#stored = stored;
-    this.#keysUnder = keysUnder;
   }
 
   /** Add the newest backup first. */
   add(tag: string, manifest: Manifest): void {
     for (const entry of manifest.index) {
       const prefix = tablePrefix(this.#tree, entry);
-      const files = resolveFiles({ ...this.#tree, tag }, entry, this.#stored, this.#keysUnder);
-      for (const file of files) this.#addFile(tag, prefix, file);
-      for (const name of entry.scylla_manifests) this.#useOf(prefix + name).tags.push(tag);
+      const stored = this.#stored.directory(prefix);
+      const uses = this.#directories.get(prefix) ?? new DirectoryUses(stored);
+      this.#directories.set(prefix, uses);
+      entry.files.forEach((name, at) => uses.addFile(tag, name, recordedChecksum(entry, at)));
+      for (const name of entry.scylla_manifests) uses.of(name).tags.push(tag);
+      if (entry.drydock) continue;
 
-      const storedSize = sumOf(files, (file) => file.storedSize ?? 0);
-      if (!entry.drydock && storedSize !== entry.size) {
+      const sizeOf = (name: string): number => stored.sizes.get(stored.nameFor(name, tag)) ?? 0;
+      const storedSize = sumOf(entry.files, sizeOf);
+      if (storedSize !== entry.size) {
         this.#wrongTables.push({ prefix, tag, storedSize, size: entry.size });
       }
     }
@@ -57,7 +64,7 @@ export class FileUses {
 
   /** What shows without reading any file. */
   visibleDamage(): Damage[] {
-    return [...this.#uses.values()].flatMap((use): Damage[] => {
+    return this.#all().flatMap((use): Damage[] => {
       const { key, tags, storedSize, checksum } = use;
       if (isWhole(use)) return [];
       if (storedSize === undefined)
@@ -84,30 +91,46 @@ export class FileUses {
 
   /** The copies that look whole, and whose content can be compared with something. */
   readable(): FileUse[] {
-    return [...this.#uses.values()].filter((use) => isWhole(use) && (use.checksum ?? use.digests));
+    return this.#all().filter((use) => isWhole(use) && (use.checksum ?? use.digests));
   }
 
-  #addFile(tag: string, prefix: string, { name, key, checksum }: BackupFile): void {
-    let use = this.#useOf(key);
+  #all(): FileUse[] {
+    return [...this.#directories.values()].flatMap(({ byName }) => [...byName.values()]);
+  }
+}
+
+class DirectoryUses {
+  /** By stored name. */
+  readonly byName = new Map<string, FileUse>();
+  readonly #stored: StoredDirectory;
+
+  constructor(stored: StoredDirectory) {
+    this.#stored = stored;
+  }
+
+  addFile(tag: string, name: string, checksum: Checksum | undefined): void {
+    let use = this.of(this.#stored.nameFor(name, tag));
     // One copy cannot be two files. The later backup displaced this one, and its version is gone.
     while (checksum && use.checksum && !sameChecksum(checksum, use.checksum)) {
-      use = this.#useOf(versionedName(prefix + name, use.tags.at(-1) ?? tag));
+      use = this.of(versionedName(name, use.tags.at(-1) ?? tag));
     }
     use.tags.push(tag);
     use.checksum ??= checksum;
     if (use.checksum || !name.endsWith('-Data.db')) return;
 
-    const digestKey = this.#stored.keyFor(prefix + name.replace(/Data\.db$/, 'Digest.crc32'), tag);
-    if (!this.#stored.get(digestKey)) return;
+    const digest = this.#stored.nameFor(name.replace(/Data\.db$/, 'Digest.crc32'), tag);
+    if (!this.#stored.sizes.has(digest)) return;
+    const digestKey = this.#stored.prefix + digest;
     use.digests ??= new Map();
     use.digests.set(digestKey, [...(use.digests.get(digestKey) ?? []), tag]);
   }
 
-  #useOf(key: string): FileUse {
-    let use = this.#uses.get(key);
+  of(storedName: string): FileUse {
+    let use = this.byName.get(storedName);
     if (!use) {
-      use = { key, storedSize: this.#stored.get(key)?.size, tags: [] };
-      this.#uses.set(key, use);
+      const { prefix, sizes } = this.#stored;
+      use = { key: prefix + storedName, storedSize: sizes.get(storedName), tags: [] };
+      this.byName.set(storedName, use);
     }
     return use;
   }

@@ -1,4 +1,3 @@
-import { posix } from 'node:path';
 import {
   manifestKey,
   nodeFilesPrefix,
@@ -23,9 +22,9 @@ import {
   UnreadableManifest,
   type StoredManifest,
 } from '../backup/manifests.ts';
-import { namedKeys, sharedKeys } from '../backup/node-files.ts';
 import { StoredFiles } from '../backup/stored-files.ts';
-import type { Bucket, StoredObject } from '../bucket/bucket.ts';
+import { UnusedFiles } from '../backup/unused-files.ts';
+import type { Bucket } from '../bucket/bucket.ts';
 import { RateLimiter } from '../bucket/rate-limiter.ts';
 import { FileUses } from './file-uses.ts';
 import { bytesOf, chooseFiles, readContent } from './read-content.ts';
@@ -40,8 +39,8 @@ export interface TreeScan extends TreeRequest {
 /** What a node's manifests say, all told. */
 interface Claims extends Pick<TreeReport, 'address' | 'schemaFiles' | 'damage'> {
   uses: FileUses;
-  /** What any manifest names, finished or not. */
-  named: Set<string>;
+  /** What no manifest names, finished or not. */
+  unnamed: UnusedFiles;
   /** A manifest whose files are unknown. */
   blindSpot?: string;
 }
@@ -53,8 +52,10 @@ export async function validateTree(scan: TreeScan): Promise<TreeReport> {
   const manifests = await listNodeManifests(bucket, tree, { signal });
   const stored = await StoredFiles.list(bucket, nodeFilesPrefix(tree), { signal });
   counts.manifests = manifests.filter(({ kind }) => kind !== 'withdrawn').length;
-  for (const { key } of stored.objects())
-    counts[parseVersionedName(key) ? 'versionedFiles' : 'scannedFiles']++;
+  for (const { sizes } of stored.directories()) {
+    for (const name of sizes.keys())
+      counts[parseVersionedName(name) ? 'versionedFiles' : 'scannedFiles']++;
+  }
 
   const claims = await readClaims(scan, manifests, stored);
   const chosen = chooseFiles(claims.uses.readable(), scan.readPercent, scan.readKeys);
@@ -71,7 +72,7 @@ export async function validateTree(scan: TreeScan): Promise<TreeReport> {
     schemaFiles: claims.schemaFiles,
     damage: [...claims.damage, ...files, ...claims.uses.tableDamage(files)],
     unread: content.unread,
-    ...(await handleOrphans(scan, manifests, stored, claims)),
+    ...(await handleOrphans(scan, manifests, claims)),
     counts,
   };
 }
@@ -83,10 +84,9 @@ async function readClaims(
 ): Promise<Claims> {
   const { bucket, tree, signal, withdrawnTags } = scan;
   const damage = lostManifests(scan, manifests, stored);
-  const keysUnder = sharedKeys();
   const claims: Claims = {
-    uses: new FileUses(tree, stored, keysUnder),
-    named: new Set(),
+    uses: new FileUses(tree, stored),
+    unnamed: new UnusedFiles(tree, stored, () => true),
     schemaFiles: [],
     damage,
     blindSpot: damage[0]?.key,
@@ -104,8 +104,7 @@ async function readClaims(
         damage.push({ key: id.key, tags: [id.tag], kind: 'content', problem, evident: true });
       continue;
     }
-    for (const key of namedKeys(tree, manifest, { keysUnder }))
-      claims.named.add(key).add(stored.keyFor(key, id.tag));
+    claims.unnamed.spareNeededBy(manifest, id.tag);
     claims.address ??= manifest.ip;
     if (!isFinal) continue;
     claims.uses.add(id.tag, manifest);
@@ -121,10 +120,10 @@ function lostManifests(
   stored: StoredFiles,
 ): Damage[] {
   const absent = finished.filter(({ tag }) => !manifests.some((id) => id.tag === tag));
-  if (absent.length === 0) return [];
-  const names = new Set(Array.from(stored.objects(), ({ key }) => posix.basename(key)));
+  const isStored = (name: string): boolean =>
+    stored.directories().some(({ sizes }) => sizes.has(name));
   return absent
-    .filter(({ tag }) => names.has(snapshotManifestName(tag, tree.hostId)))
+    .filter(({ tag }) => isStored(snapshotManifestName(tag, tree.hostId)))
     .map(({ taskId, tag, namesNodes }) => ({
       key: manifestKey({ ...tree, taskId, tag, kind: 'final' }),
       tags: [tag],
@@ -144,18 +143,15 @@ function schemaFilesOf(id: StoredManifest, { drydock, schema = '' }: Manifest): 
 async function handleOrphans(
   { bucket, tree, signal, counts, deleteOrphans }: TreeScan,
   manifests: StoredManifest[],
-  stored: StoredFiles,
-  { named, blindSpot }: Claims,
+  { unnamed, blindSpot }: Claims,
 ): Promise<Pick<TreeReport, 'orphans' | 'notice'>> {
   const oldestTag = manifests.at(-1)?.tag;
-  const isOrphan = ({ key }: StoredObject): boolean => {
+  // A version that only a deleted backup used is no stray: it goes at a later purge.
+  const awaitsPurge = (key: string): boolean => {
     const displacedBy = parseVersionedName(key)?.displacedBy;
-    // A version that only a deleted backup used is no stray: it goes at a later purge.
-    const awaitsPurge =
-      displacedBy !== undefined && oldestTag !== undefined && displacedBy > oldestTag;
-    return !named.has(key) && !awaitsPurge;
+    return displacedBy !== undefined && oldestTag !== undefined && displacedBy > oldestTag;
   };
-  const orphans = [...stored.objects()].filter(isOrphan);
+  const orphans = unnamed.objects().filter(({ key }) => !awaitsPurge(key));
   if (orphans.length === 0) return { orphans: [] };
   if (blindSpot !== undefined) {
     const notice = `${orphans.length} files are not taken for orphans, because ${bucket.name}/${blindSpot} may have named them`;

@@ -17,6 +17,7 @@ export function chooseFiles(
   percent: number,
   named: readonly string[],
 ): FileUse[] {
+  if (percent === 0 && named.length === 0) return [];
   const wanted = new Set(named.map(plainKey));
   let missingBytes = (bytesOf(uses) * percent) / 100;
   return uses

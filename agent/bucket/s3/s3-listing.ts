@@ -33,8 +33,7 @@ function parseObject(entry: string): StoredObject {
   const size = Number(textOf(entry, 'Size') || NaN);
   const modifiedAt = Date.parse(textOf(entry, 'LastModified') ?? '');
   if (key === undefined || Number.isNaN(size + modifiedAt)) throw cutOffListing();
-  // A slice of a string keeps all of it alive, and a key is a fraction of its entry.
-  return { key: Buffer.from(key).toString(), size, modifiedAt };
+  return { key, size, modifiedAt };
 }
 
 function elementsOf(xml: string, name: string): string[] {
