@@ -1,7 +1,11 @@
 import { copyFile, mkdir, readdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { mapSettled } from '../../../common/concurrency.ts';
 import { codeOf, notFound } from '../../../common/errors.ts';
 import { giveToNode } from '../file-owner.ts';
+
+// The node loads nothing meanwhile.
+const MOVES_AT_ONCE = 16;
 
 /**
  * A table's `upload/`, from which ScyllaDB loads whatever it finds. A note beside it names the
@@ -29,10 +33,16 @@ export class UploadDirectory {
     await this.#makeOwned(this.#path);
     await writeFile(this.#note, names.join('\n'), { flush: true });
     // An SSTable does not exist for the node until its TOC does.
-    const isToc = (name: string): number => Number(name.endsWith('-TOC.txt'));
-    for (const name of names.sort((a, b) => isToc(a) - isToc(b))) {
-      await move(join(directory, name), join(this.#path, name));
-      await giveToNode(join(this.#path, name), this.#tableDirectory);
+    const isToc = (name: string): boolean => name.endsWith('-TOC.txt');
+    for (const group of [names.filter((name) => !isToc(name)), names.filter(isToc)]) {
+      await mapSettled(
+        group,
+        async (name) => {
+          await move(join(directory, name), join(this.#path, name));
+          await giveToNode(join(this.#path, name), this.#tableDirectory);
+        },
+        MOVES_AT_ONCE,
+      );
     }
   }
 
