@@ -18,6 +18,7 @@ import { sctoolStart } from './cases/sctool-start.ts';
 import { memory, nodeUpload, upload } from './cases/upload.ts';
 import type { Case } from './support/figures.ts';
 import { jsonLineOf, tablesOf, type Outcomes } from './support/report.ts';
+import { watchStolenTime } from './support/usage.ts';
 
 // A run that is cut short loses the last ones, so the headline figures come first.
 const CASES: Record<string, Case> = {
@@ -81,6 +82,7 @@ async function run(name: string) {
   const directory = mkdtempSync(join(scratch, `${name}-`));
   const cleanUps: (() => unknown)[] = [() => rmSync(directory, { recursive: true })];
   const startedAt = performance.now();
+  const stolenShare = watchStolenTime();
   try {
     const outcome = await Promise.race([
       CASES[name]!({ rounds, scale, directory, defer: (step) => cleanUps.unshift(step) }),
@@ -98,7 +100,10 @@ async function run(name: string) {
       .then(cleanUp)
       .catch((error) => reportFailure(`cleaning up after ${name}`, error));
   }
-  console.error(`${name} took ${Math.round((performance.now() - startedAt) / 1000)} s`);
+  const seconds = Math.round((performance.now() - startedAt) / 1000);
+  console.error(
+    `${name} took ${seconds} s, ${Math.round(100 * stolenShare())}% of it stolen by the machine's host`,
+  );
 }
 
 for (const name of command.args.length > 0 ? command.args : Object.keys(CASES)) await run(name);

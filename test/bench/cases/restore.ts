@@ -16,10 +16,15 @@ export const restore: Case = async (options) => {
 
   const secondsFor = (bytes: number) => bytes / MiB / MIB_PER_SECOND;
   let loadedBytes = 0;
+  // The simulator hashes what it is handed, which is part of the load's time and not more of it.
+  let loadAskedAt = 0;
+  rig.simulator.rest.on(({ path }) => {
+    if (path.startsWith('/storage_service/sstables/')) loadAskedAt = performance.now();
+  });
   rig.simulator.loads.on(({ files }) => {
     const bytes = Object.values(files).reduce((sum, { size }) => sum + size, 0);
     loadedBytes += bytes;
-    return delay(1000 * secondsFor(bytes));
+    return delay(Math.max(loadAskedAt + 1000 * secondsFor(bytes) - performance.now(), 0));
   });
   const restored = await rig.runTask('restore', {
     location: [LOCATION],

@@ -1,6 +1,7 @@
 import { execFile } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { promisify } from 'node:util';
+import { sumOf } from '../../../common/sum.ts';
 import type { Usage } from './figures.ts';
 
 const TICKS_PER_SECOND = 100;
@@ -9,6 +10,16 @@ const RESET_PEAK = '5';
 function cpuSeconds(pid: number) {
   const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1]!.split(' ');
   return (Number(fields[11]) + Number(fields[12])) / TICKS_PER_SECOND;
+}
+
+/** Gives a function that tells what share of the machine's time its host has taken away since. */
+export function watchStolenTime() {
+  const ticks = () => readFileSync('/proc/stat', 'utf8').split(/\s+/, 9).slice(1).map(Number);
+  const before = ticks();
+  return () => {
+    const spent = ticks().map((count, kind) => count - before[kind]!);
+    return spent.at(-1)! / sumOf(spent, (count) => count);
+  };
 }
 
 /** Resident memory: now, or at its peak. */
