@@ -15,7 +15,8 @@ export class TransferSlots {
   constructor(transfers: number) {
     const smallFiles = Math.min(transfers * SMALL_FILES_TO_A_TRANSFER, MOST_SMALL_FILES);
     // Few SSTables are in flight, so that each is soon whole and a retry has little to read back.
-    this.#large = { files: pLimit(transfers), sstables: pLimit(transfers + 1) };
+    // Large ones also queue with their small files, and the transfers must not idle meanwhile.
+    this.#large = { files: pLimit(transfers), sstables: pLimit(4 * transfers) };
     this.#small = { files: pLimit(smallFiles), sstables: pLimit(smallFiles / 2) };
   }
 

@@ -6,8 +6,8 @@ import { SECOND } from '../../common/duration.ts';
 // A short call that the page cache serves costs a fraction of waking a thread for it. Longer writes
 // also make Linux find larger pages, which in a virtual machine can cost several times the copy.
 const SHORT_CALL_BYTES = 32 * KiB;
-const SLOW_CALL_MS = 20;
-const WARY_MS = 5 * SECOND;
+const SLOW_CALL_MS = 100;
+const WARY_MS = 2 * SECOND;
 
 const pooled = { open: promisify(fs.open), read: promisify(fs.read), write: promisify(fs.write) };
 
