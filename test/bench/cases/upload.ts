@@ -1,6 +1,6 @@
 import { dirname } from 'node:path';
 import { GiB, KiB, MiB } from '../../../common/byte-size.ts';
-import { interleave, type Case, type Usage } from '../support/figures.ts';
+import { interleave, median, type Case, type Usage } from '../support/figures.ts';
 import { LEAN, rcloneCopy } from '../support/rclone.ts';
 import { backupOf, startRig, type Rig } from '../support/rig.ts';
 import { usageOf } from '../support/usage.ts';
@@ -16,15 +16,17 @@ export function addLargeFiles(rig: Rig, size: number, table = 'large') {
 
 /** What the agent uses for a whole backup task, over the time that the server records for the run. */
 export async function backupUsage(rig: Rig, properties: object = {}) {
-  let wall = 0;
+  let [wall, transferSeconds] = [0, 0];
   const usage = await usageOf(rig.agent, async () => {
-    ({ seconds: wall } = await rig.runTask('backup', backupOf(properties)));
+    const { seconds, progress } = await rig.runTask('backup', backupOf(properties));
+    wall = seconds;
+    transferSeconds = (Date.parse(progress.completed_at) - Date.parse(progress.started_at)) / 1000;
   });
-  return { ...usage, wall };
+  return { ...usage, wall, transferSeconds };
 }
 
 /** Starts with an empty bucket, and checks that every byte arrived. */
-async function sendingAll({ sink, sstables }: Rig, send: () => Promise<Usage>) {
+async function sendingAll<Used extends Usage>({ sink, sstables }: Rig, send: () => Promise<Used>) {
   await sink.ask('clear');
   await sink.ask('takeTally');
   const usage = await send();
@@ -83,11 +85,13 @@ export const nodeUpload: Case = async (options) => {
   // Without it rclone would also list each directory of the empty destination.
   const flags = [...LEAN, '--no-check-dest'];
   let atOnce = 0;
+  const transferTimes: number[] = [];
   let fewAtOnce: Promise<Usage> | undefined;
   const usage = await interleave(options.rounds, {
     async Drydock() {
       const sent = await sendingAll(rig, () => backupUsage(rig));
       atOnce = sent.mostAtOnce;
+      transferTimes.push(sent.transferSeconds);
       return sent;
     },
     // Its time is all waiting, long and always the same, so it runs once.
@@ -111,6 +115,11 @@ export const nodeUpload: Case = async (options) => {
         title: 'The same, with as many transfers as we have requests',
         value: over('lean rclone, as many at once'),
         atMost: 1,
+      },
+      {
+        key: 'nodeTransferWallAsMany',
+        title: 'The same, for our transfers without the stages around them',
+        value: median(transferTimes) / usage['lean rclone, as many at once'].wall,
       },
       { key: 'nodeUploadRequests', title: 'Our most requests at once', value: atOnce },
     ],
