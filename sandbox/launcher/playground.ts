@@ -1,4 +1,5 @@
 import { relative } from 'node:path';
+import { shellWord } from '../../common/shell-word.ts';
 import type { ChildProgram } from '../child-program.ts';
 import { startInForeground, startManager, type ClusterFlags } from './foreground.ts';
 import type { ManagedCluster } from './managed-cluster.ts';
@@ -111,5 +112,5 @@ In another terminal, try:
 function commandFor(program: string): string {
   const near = relative(process.cwd(), programPath(program));
   const path = near.startsWith('..') ? programPath(program) : near;
-  return `node ${/^[\w@./-]+$/.test(path) ? path : `'${path.replaceAll("'", `'\\''`)}'`}`;
+  return `node ${shellWord(path)}`;
 }

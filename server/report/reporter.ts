@@ -14,6 +14,7 @@ import { standingFailure } from './failed-tasks.ts';
 import { readLastBackup, tasksToReport } from './last-backups.ts';
 import type { ReportParts } from './parts.ts';
 import { findProblems, type Facts, type Unknowns } from './problems.ts';
+import { namingCluster } from './wording.ts';
 import { readUncoveredTables } from './uncovered-tables.ts';
 
 const TIME_LIMIT_MS = 2 * MINUTE;
@@ -90,7 +91,7 @@ async function reportOn(
     unknowns,
     repairWarnings: deadlines?.warnings ?? [],
     now: parts.clock.now(),
-  });
+  }).map((problem) => ({ ...problem, message: namingCluster(problem.message, { id, name }) }));
   const worst = problems[0]?.severity ?? 'notice';
   const state = worst === 'notice' ? 'ok' : worst;
   return { cluster_id: id, cluster_name: name, state, problems, ...facts };

@@ -1,4 +1,5 @@
 import { formatAge } from '../../common/duration.ts';
+import { clusterWord } from '../../common/shell-word.ts';
 import { summarize } from '../../common/summarize.ts';
 import { formatTable, type TableName } from '../../common/table-name.ts';
 
@@ -21,4 +22,11 @@ export function describeDeadlines(state: 'near' | 'overdue', tables: readonly Ta
   return state === 'near'
     ? `the repair deadline is near for ${names}; run "sctool repair"`
     : `the repair deadline has passed for ${names}, so deleted data could return; run "sctool repair"`;
+}
+
+/** Adds `-c` to the commands that a message suggests, since its reader may manage many clusters. */
+export function namingCluster(message: string, cluster: { id: string; name: string }): string {
+  return message.replace(/"(sctool (?!cluster (?:add|list))[^"]+)"/g, (quoted, command: string) =>
+    / (-c|--cluster)\b/.test(command) ? quoted : `"${command} -c ${clusterWord(cluster)}"`,
+  );
 }

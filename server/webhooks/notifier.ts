@@ -8,6 +8,7 @@ import { addScrapedGauge } from '../metrics/scraped-gauge.ts';
 import type { TableDeadline } from '../repair/deadlines.ts';
 import type { RepairService } from '../repair/repair-service.ts';
 import { isWatched } from '../report/failed-tasks.ts';
+import { namingCluster } from '../report/wording.ts';
 import type { TaskRecords } from '../scheduler/task-records.ts';
 import { keyOf } from '../scheduler/task.ts';
 import { defineCollection } from '../store/store.ts';
@@ -122,7 +123,9 @@ export class Notifier {
   async #queue(clusterId: string, events: readonly Occurrence[]): Promise<void> {
     for (const event of events) {
       const { id, name } = await this.#parts.clusters.find(clusterId);
-      for (const outbox of this.#outboxes) await outbox.add({ ...event, cluster: { id, name } });
+      const message = namingCluster(event.message, { id, name });
+      for (const outbox of this.#outboxes)
+        await outbox.add({ ...event, message, cluster: { id, name } });
     }
   }
 }

@@ -178,7 +178,7 @@ it('follows a cluster from unprotected to protected, and through each way of los
       like(
         /^critical backup: backup\/daily is overdue: its last complete backup is (8d|7d23h) old/,
         /^warning repair: the repair deadline is near for (logs.events|shop.orders), /,
-        /^warning tasks: the cluster is suspended/,
+        /^warning tasks: the cluster is suspended; "sctool resume -c \S+" lets/,
       ),
     ),
   );

@@ -1,5 +1,6 @@
 import type { VNode } from 'preact';
 import { useRef, useState } from 'preact/hooks';
+import { shellWord } from '../../common/shell-word.ts';
 
 /** A command to copy. Each word is quoted as a POSIX shell needs. */
 export function CommandLine({ words }: { words: readonly string[] }): VNode {
@@ -25,13 +26,4 @@ export function CommandLine({ words }: { words: readonly string[] }): VNode {
       </button>
     </div>
   );
-}
-
-/** How a command names a cluster: by its ID unless the name is plain. */
-export function clusterWord({ id, name }: { id: string; name: string }): string {
-  return /^\w[\w.-]*$/.test(name) ? name : id;
-}
-
-function shellWord(word: string): string {
-  return /^[\w@%+:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }

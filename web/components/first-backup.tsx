@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
+import { clusterWord } from '../../common/shell-word.ts';
 import type { ClusterReply } from '../../openapi/manager-api/cluster.ts';
-import { clusterWord, CommandLine } from './command-line.tsx';
+import { CommandLine } from './command-line.tsx';
 
 export function FirstBackup({ cluster }: { cluster: ClusterReply }): VNode {
   const task = ['-L', 's3:BUCKET', '--name', 'nightly', '--cron', '0 2 * * *'];

@@ -100,9 +100,8 @@ it('says once that a backup is overdue, and then that it has recovered', async (
   expect(overdue!.json).toMatchObject({
     time: '2026-03-04T00:00:00Z',
     last_backup: '2026-03-02T12:00:00Z',
-    message: expect.stringContaining(
-      'backup/nightly is overdue: its last complete backup is 1d12h old',
-    ),
+    message:
+      'backup/nightly is overdue: its last complete backup is 1d12h old; see "sctool info backup/nightly -c prod"',
   });
   expect(overdue!.headers).not.toHaveProperty('drydock-signature');
 

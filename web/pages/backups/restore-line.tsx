@@ -1,8 +1,9 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
+import { clusterWord } from '../../../common/shell-word.ts';
 import type { ClusterReply } from '../../../openapi/manager-api/cluster.ts';
 import { Card } from '../../components/card.tsx';
-import { clusterWord, CommandLine } from '../../components/command-line.tsx';
+import { CommandLine } from '../../components/command-line.tsx';
 import { Note } from '../../components/note.tsx';
 import { formatMoment } from '../../format.ts';
 import type { Backup } from './catalogue.ts';
