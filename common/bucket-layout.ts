@@ -90,6 +90,10 @@ export function schemaKey(backup: BackupId, kind: SchemaKind): string {
   return `${schemasPrefix(backup.clusterId)}${backupName(backup)}_${SCHEMA_ENDINGS[kind]}`;
 }
 
+export function schemaKeys(id: BackupId): string[] {
+  return SCHEMA_KINDS.map((kind) => schemaKey(id, kind));
+}
+
 /** Undefined for any object that is not a schema file. */
 export function parseSchemaKey(key: string): (BackupId & { kind: SchemaKind }) | undefined {
   const [, clusterId, taskId, tag, ending] = SCHEMA_KEY.exec(key) ?? [];

@@ -44,6 +44,23 @@ async function settleAll<Item, Result>(
   return outcomes;
 }
 
+/** Starts no more work after a failure, lets what has begun end, and throws the first failure. */
+export async function forEachUntilFailure<Item>(
+  items: Iterable<Item>,
+  work: (item: Item) => Promise<void>,
+  limit: number,
+): Promise<void> {
+  const errors: unknown[] = [];
+  await mapSettled(
+    items,
+    async (item) => {
+      if (errors.length === 0) await work(item).catch((error: unknown) => errors.push(error));
+    },
+    limit,
+  );
+  if (errors.length > 0) throw errors[0];
+}
+
 /** `Promise.all`, but all end before it throws, and the failure is that of the first in the list. */
 export async function together<Work extends readonly unknown[] | []>(
   work: Work,

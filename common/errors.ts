@@ -82,3 +82,8 @@ export function withContext<Value>(context: string, work: () => Value): Value {
     throw inContext(context, error);
   }
 }
+
+/** Whether a file system's error says that there is nothing at the path. */
+export function isAbsent(error: unknown): boolean {
+  return codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR';
+}

@@ -85,7 +85,7 @@ function setting(name: string, env: NodeJS.ProcessEnv): string {
 }
 
 /** Entries of `NO_PROXY` are `*`, a domain with its subdomains, an address, `host:port` or a CIDR block. */
-export function isExcepted(url: URL, env: NodeJS.ProcessEnv): boolean {
+function isExcepted(url: URL, env: NodeJS.ProcessEnv): boolean {
   const host = normalizeAddress(url.hostname);
   const entries = setting('NO_PROXY', env)
     .toLowerCase()

@@ -11,6 +11,16 @@ export function sameChecksum(a: Checksum, b: Checksum): boolean {
   return a.size === b.size && a.crc32 === b.crc32;
 }
 
+/** Completes "the file …" if a listing shows that it is not the one that was recorded. */
+export function sizeProblem(
+  storedSize: number | undefined,
+  recorded: { size: number } | undefined,
+): string | undefined {
+  if (storedSize === undefined) return 'is missing';
+  if (!recorded || recorded.size === storedSize) return undefined;
+  return `has ${storedSize} bytes, expected ${recorded.size}`;
+}
+
 /** ScyllaDB Manager writes an empty list as `null`, or leaves it out. */
 function orEmpty<Item>(list: z.ZodType<Item[]>): z.ZodType<Item[]> {
   return list.nullish().transform((items) => items ?? []);

@@ -4,7 +4,7 @@ import { encodeManifest, type BackupRecord, type ManifestTable } from '../../com
 import { formatTable } from '../../common/table-name.ts';
 import type { Suspect } from '../../openapi/node-api/backup.ts';
 import { StaleSnapshot } from './local-snapshot.ts';
-import { deleteUnlessProtected } from './probe-location.ts';
+import { deleteUnlessProtected } from './protection.ts';
 import {
   checkProgress,
   checkSchemaFiles,

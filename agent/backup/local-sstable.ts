@@ -4,6 +4,7 @@ import { KiB, MiB } from '../../common/byte-size.ts';
 import { failed, messageOf } from '../../common/errors.ts';
 import { groupBy } from '../../common/group-by.ts';
 import type { Checksum, ManifestTable } from '../../common/manifest.ts';
+import { parseDigest } from '../../common/sstable-components.ts';
 import { parseSSTableName } from '../../common/sstable-name.ts';
 import { sumOf } from '../../common/sum.ts';
 import { EMPTY_CHECKSUM, extendChecksum } from '../bucket/checksum.ts';
@@ -79,9 +80,9 @@ export async function readDigest({ components }: LocalSSTable): Promise<Digest |
     readInto(file, Buffer.allocUnsafe(LARGEST_DIGEST), 0),
   );
   if (digest.kind !== 'Digest.crc32') return { bytes, dataCrc32: undefined };
-  const text = bytes.toString().trim();
-  if (!/^\d{1,10}$/.test(text)) throw rottenSSTable(`${digest.path} holds no CRC-32`);
-  return { bytes, dataCrc32: Number(text) };
+  const dataCrc32 = parseDigest(bytes);
+  if (dataCrc32 === undefined) throw rottenSSTable(`${digest.path} holds no CRC-32`);
+  return { bytes, dataCrc32 };
 }
 
 export function rottenSSTable(problem: string, cause?: unknown): Error {

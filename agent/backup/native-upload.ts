@@ -5,7 +5,7 @@ import { sumOf } from '../../common/sum.ts';
 import type { NativeTransfer } from '../engine/engine.ts';
 import { SNAPSHOT_EXTRAS, type LocalTable, type StoredFile } from './local-snapshot.ts';
 import { checksumFile } from './local-sstable.ts';
-import { deleteUnlessProtected } from './probe-location.ts';
+import { deleteUnlessProtected } from './protection.ts';
 import type { SSTablePlan } from './sstable-plan.ts';
 import type { NodeBackup } from './upload-state.ts';
 

@@ -1,8 +1,9 @@
 import { v1 as timeUuid } from 'uuid';
 import { HOUR } from '../../common/duration.ts';
-import { failed, kindOf } from '../../common/errors.ts';
+import { failed } from '../../common/errors.ts';
 import type { Bucket, CallOptions, StoredObject } from '../bucket/bucket.ts';
 import { readObject } from '../bucket/object-reads.ts';
+import { deleteUnlessProtected } from './protection.ts';
 
 const PROBE_LIFE_MS = HOUR;
 
@@ -36,22 +37,5 @@ export async function probeLocation(
       .catch(() => undefined);
   } finally {
     await deleteUnlessProtected(bucket, key);
-  }
-}
-
-/** For a short-lived object, which a bucket's default hold or retention may have caught. */
-export async function deleteUnlessProtected(
-  bucket: Bucket,
-  key: string,
-  options?: CallOptions,
-): Promise<void> {
-  try {
-    await bucket.delete([key], options);
-  } catch (error) {
-    if (kindOf(error) !== 'conflict') throw error;
-    await bucket.locks
-      ?.setHold(key, false, options)
-      .then(() => bucket.delete([key], options))
-      .catch(() => options?.signal?.throwIfAborted());
   }
 }

@@ -1,11 +1,5 @@
-import {
-  manifestKey,
-  SCHEMA_KINDS,
-  schemaKey,
-  type BackupId,
-  type NodeTree,
-} from '../../common/bucket-layout.ts';
-import { mapSettled } from '../../common/concurrency.ts';
+import { manifestKey, schemaKeys, type NodeTree } from '../../common/bucket-layout.ts';
+import { forEachUntilFailure, mapSettled } from '../../common/concurrency.ts';
 import { invalid, kindOf } from '../../common/errors.ts';
 import type { ManifestTable } from '../../common/manifest.ts';
 import type { BackupAtSite, TableCounts, WantedProtection } from '../../openapi/node-api/backup.ts';
@@ -31,6 +25,23 @@ export async function describeProtection(
   if (held) return 'under a hold';
   if (!retention || retention.until <= Date.now()) return undefined;
   return `retention-locked until ${new Date(retention.until).toISOString()}`;
+}
+
+/** For a short-lived object, which a bucket's default hold or retention may have caught. */
+export async function deleteUnlessProtected(
+  bucket: Bucket,
+  key: string,
+  options?: CallOptions,
+): Promise<void> {
+  try {
+    await bucket.delete([key], options);
+  } catch (error) {
+    if (kindOf(error) !== 'conflict') throw error;
+    await bucket.locks
+      ?.setHold(key, false, options)
+      .then(() => bucket.delete([key], options))
+      .catch(() => options?.signal?.throwIfAborted());
+  }
 }
 
 export async function findBackupProtection(
@@ -122,23 +133,9 @@ export async function release(
   return counts;
 }
 
-export function schemaKeys(id: BackupId): string[] {
-  return SCHEMA_KINDS.map((kind) => schemaKey(id, kind));
-}
-
 /** Starts no more after a failure: a bucket without locks would refuse every one of them. */
-async function forEachKey(
-  keys: Iterable<string>,
-  work: (key: string) => Promise<void>,
-): Promise<void> {
-  const queue = [...keys];
-  const errors: unknown[] = [];
-  await mapSettled(queue.slice(0, CALLS_AT_ONCE), async () => {
-    for (let key; errors.length === 0 && (key = queue.pop()) !== undefined;) {
-      await work(key).catch((error: unknown) => errors.push(error));
-    }
-  });
-  if (errors.length > 0) throw errors[0];
+function forEachKey(keys: string[], work: (key: string) => Promise<void>): Promise<void> {
+  return forEachUntilFailure(keys, work, CALLS_AT_ONCE);
 }
 
 async function protectionOf(

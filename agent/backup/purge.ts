@@ -1,4 +1,9 @@
-import { manifestKey, nodeFilesPrefix, type NodeTree } from '../../common/bucket-layout.ts';
+import {
+  manifestKey,
+  nodeFilesPrefix,
+  schemaKeys,
+  type NodeTree,
+} from '../../common/bucket-layout.ts';
 import { mapSettled } from '../../common/concurrency.ts';
 import { kindOf, messageOf } from '../../common/errors.ts';
 import { parseVersionedName } from '../../common/file-version.ts';
@@ -11,8 +16,7 @@ import {
   UnreadableManifest,
   type StoredManifest,
 } from './manifests.ts';
-import { deleteUnlessProtected } from './probe-location.ts';
-import { schemaKeys } from './protection.ts';
+import { deleteUnlessProtected } from './protection.ts';
 import { StoredFiles } from './stored-files.ts';
 import { UnusedFiles } from './unused-files.ts';
 

@@ -1,3 +1,4 @@
+import { detached } from '../../common/detached.ts';
 import { parseVersionedName, storedNameFor } from '../../common/file-version.ts';
 import type { Bucket, CallOptions } from '../bucket/bucket.ts';
 
@@ -64,9 +65,4 @@ export class StoredFiles {
       .sort()
       .at(-1);
   }
-}
-
-// A slice of a string keeps all of it alive, which here is a whole page of the listing.
-function detached(slice: string): string {
-  return Buffer.from(slice).toString();
 }

@@ -1,5 +1,10 @@
 import { nodeFilesPrefix, tablePrefix } from '../../common/bucket-layout.ts';
-import { sameChecksum, type BackupRecord, type Manifest } from '../../common/manifest.ts';
+import {
+  sameChecksum,
+  sizeProblem,
+  type BackupRecord,
+  type Manifest,
+} from '../../common/manifest.ts';
 import type { Suspect } from '../../openapi/node-api/backup.ts';
 import type { NodeBackupId } from '../../openapi/node-api/catalogue.ts';
 import type { Bucket } from '../bucket/bucket.ts';
@@ -108,9 +113,8 @@ export async function checkProgress(
         if (mustBeDone) throw stale(name, 'was not uploaded');
         continue;
       }
-      const size = directory.sizes.get(name);
-      if (size === undefined) throw stale(name, 'is missing');
-      if (size !== file.size) throw stale(name, `has ${size} bytes, expected ${file.size}`);
+      const problem = sizeProblem(directory.sizes.get(name), file);
+      if (problem) throw stale(name, problem);
       const suspect = suspected.get(name);
       if (!suspect) continue;
       const readBack = await checksumObject(bucket, suspect.key, { signal });

@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { mapSettled } from '../../common/concurrency.ts';
+import { forEachUntilFailure } from '../../common/concurrency.ts';
 import { failed, inContext, invalid } from '../../common/errors.ts';
 import type {
   Bucket,
@@ -91,18 +91,12 @@ export class DriverBucket implements Bucket {
       keys.slice(index * size, (index + 1) * size).map(checkedKey),
     );
     // After a failure no batch starts: each would use up its retries on a store that is down.
-    const errors: unknown[] = [];
-    await mapSettled(
+    await forEachUntilFailure(
       batches,
-      async (batch) => {
-        if (errors.length > 0) return;
-        await this.#request('delete from', '', options, () =>
-          this.#driver.deleteBatch(batch, options),
-        ).catch((error: unknown) => errors.push(error));
-      },
+      (batch) =>
+        this.#request('delete from', '', options, () => this.#driver.deleteBatch(batch, options)),
       DELETE_BATCHES_AT_ONCE,
     );
-    if (errors.length > 0) throw errors[0];
   }
 
   discardUnfinished(

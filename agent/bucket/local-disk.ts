@@ -6,20 +6,24 @@ import { SECOND } from '../../common/duration.ts';
 // A short call that the page cache serves costs a fraction of waking a thread for it. Longer writes
 // also make Linux find larger pages, which in a virtual machine can cost several times the copy.
 const SHORT_CALL_BYTES = 32 * KiB;
-const SLOW_CALL_MS = 100;
-const WARY_MS = 2 * SECOND;
+// Well within the second that the server's health check waits.
+const MOST_MS_IN_A_TURN = 50;
+const WARY_MS = SECOND;
 
 const pooled = { open: promisify(fs.open), read: promisify(fs.read), write: promisify(fs.write) };
 
 let waryUntil = 0;
+let msInThisTurn: number | undefined;
 
-/** On the event loop while the disk answers at once, and in the thread pool once it has not. */
+/** On the event loop while the disk answers at once, and in the thread pool once it has held the loop up. */
 async function onDisk(direct: () => number, inPool: () => Promise<number>): Promise<number> {
   const startedAt = performance.now();
   if (startedAt < waryUntil) return inPool();
   const result = direct();
   const endedAt = performance.now();
-  if (endedAt - startedAt > SLOW_CALL_MS) waryUntil = endedAt + WARY_MS;
+  if (msInThisTurn === undefined) setImmediate(() => (msInThisTurn = undefined));
+  msInThisTurn = (msInThisTurn ?? 0) + endedAt - startedAt;
+  if (msInThisTurn > MOST_MS_IN_A_TURN) waryUntil = endedAt + WARY_MS;
   return result;
 }
 

@@ -3,7 +3,7 @@ import { readdir, stat, statfs } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { formatBytes } from '../../common/byte-size.ts';
 import { codeOf, conflict, failed, invalid } from '../../common/errors.ts';
-import { sameChecksum, type ManifestTable } from '../../common/manifest.ts';
+import { sameChecksum, sizeProblem, type ManifestTable } from '../../common/manifest.ts';
 import { parseSSTableName } from '../../common/sstable-name.ts';
 import { sumOf } from '../../common/sum.ts';
 import { formatTable } from '../../common/table-name.ts';
@@ -88,10 +88,8 @@ function requireWhole({ bucket }: Session, { entry, files }: BackupTable): void 
       `${problem}; use another backup, or leave the table out with -K '*,!${formatTable(entry)}'`,
     );
   for (const { key, storedSize, checksum } of files) {
-    if (storedSize === undefined) throw refuse(`${bucket.name}/${key} is missing`);
-    if (checksum && checksum.size !== storedSize) {
-      throw refuse(`${bucket.name}/${key} has ${storedSize} bytes, expected ${checksum.size}`);
-    }
+    const problem = sizeProblem(storedSize, checksum);
+    if (problem) throw refuse(`${bucket.name}/${key} ${problem}`);
   }
   if (sizeOf(files) !== entry.size) {
     throw refuse(

@@ -4,6 +4,7 @@ import { formatBytes } from '../../common/byte-size.ts';
 import { mapSettled } from '../../common/concurrency.ts';
 import { SECOND } from '../../common/duration.ts';
 import { failed } from '../../common/errors.ts';
+import { digestNameOf, parseDigest, tocsLast } from '../../common/sstable-components.ts';
 import type { BackupFile } from '../backup/node-files.ts';
 import { downloadObject, readObject } from '../bucket/object-reads.ts';
 import { RateLimiter } from '../bucket/rate-limiter.ts';
@@ -71,15 +72,9 @@ async function fetchAll(
     }
   }
 
-  // A database takes an SSTable for whole once its table of contents is there.
   const all = tables.flatMap((table) => table.wanted.map((file) => ({ table, file })));
-  const isContents = ({ file }: { file: BackupFile }): boolean => file.name.endsWith('-TOC.txt');
-  await mapSettled(
-    all.filter((each) => !isContents(each)),
-    fetchFile,
-    pace.parallel,
-  );
-  await mapSettled(all.filter(isContents), fetchFile, pace.parallel);
+  for (const group of tocsLast(all, ({ file }) => file.name))
+    await mapSettled(group, fetchFile, pace.parallel);
 }
 
 /** ScyllaDB Manager records no checksums, but an SSTable carries that of its data. */
@@ -88,7 +83,10 @@ async function digestOf(
   { files }: TablePlan,
   { name }: BackupFile,
 ): Promise<number | undefined> {
-  if (!name.endsWith('-Data.db')) return undefined;
-  const digest = files.find((file) => file.name === name.replace(/Data\.db$/, 'Digest.crc32'));
-  return digest && Number(String(await readObject(bucket, digest.key, { signal })));
+  const digestName = digestNameOf(name);
+  const digest = digestName && files.find((file) => file.name === digestName);
+  if (!digest) return undefined;
+  const crc32 = parseDigest(await readObject(bucket, digest.key, { signal }));
+  if (crc32 !== undefined) return crc32;
+  throw failed(`${bucket.name}/${digest.key} is damaged: it holds no CRC-32; use another backup`);
 }

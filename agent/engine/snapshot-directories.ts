@@ -1,6 +1,6 @@
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { codeOf } from '../../common/errors.ts';
+import { isAbsent } from '../../common/errors.ts';
 import type { TableName } from '../../common/table-name.ts';
 
 /** One table's part of a snapshot. */
@@ -41,7 +41,7 @@ async function subdirectories(path: string): Promise<string[]> {
       .map((entry) => entry.name)
       .filter((name) => !name.startsWith('.') && name !== 'lost+found');
   } catch (error) {
-    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return [];
+    if (isAbsent(error)) return [];
     throw error;
   }
 }

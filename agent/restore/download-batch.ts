@@ -4,6 +4,7 @@ import pLimit from 'p-limit';
 import { mapSettled } from '../../common/concurrency.ts';
 import { kindOf, messageOf } from '../../common/errors.ts';
 import type { Manifest } from '../../common/manifest.ts';
+import { digestNameOf, parseDigest } from '../../common/sstable-components.ts';
 import type { BatchSource, DamagedSSTable } from '../../openapi/node-api/restore.ts';
 import type { BackupFile } from '../backup/node-files.ts';
 import type { Bucket, TransferOptions } from '../bucket/bucket.ts';
@@ -74,11 +75,13 @@ async function downloadOnce(
   /** The only check of content that ScyllaDB Manager's backups allow. */
   async function digestMismatch(name: string, files: BackupFile[]): Promise<string | undefined> {
     const data = files.find((file) => file.name === `${name}-Data.db`);
-    const digestName = `${name}-Digest.crc32`;
-    if (!data || !crcs.has(digestName)) return undefined;
-    const digest = (await readFile(join(directory, digestName), 'utf8')).trim();
-    if (digest === String(crcs.get(data.name))) return undefined;
-    return `${bucket.name}/${data.key} is damaged: its CRC-32 is ${crcs.get(data.name)}, but its digest file says ${digest.slice(0, 20)}`;
+    const digest = data && files.find((file) => file.name === digestNameOf(data.name));
+    if (!digest) return undefined;
+    const expected = parseDigest(await readFile(join(directory, digest.name)));
+    if (expected === undefined)
+      return `${bucket.name}/${digest.key} is damaged: it holds no CRC-32`;
+    if (expected === crcs.get(data.name)) return undefined;
+    return `${bucket.name}/${data.key} is damaged: its CRC-32 is ${crcs.get(data.name)}, but its digest file says ${expected}`;
   }
 
   const damaged = await mapSettled(sstables, async ([name, files]) => {

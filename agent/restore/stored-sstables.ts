@@ -1,5 +1,5 @@
 import { groupBy } from '../../common/group-by.ts';
-import type { Manifest } from '../../common/manifest.ts';
+import { sizeProblem, type Manifest } from '../../common/manifest.ts';
 import { parseSSTableName } from '../../common/sstable-name.ts';
 import { sumOf } from '../../common/sum.ts';
 import { formatTable, type TableName } from '../../common/table-name.ts';
@@ -65,10 +65,8 @@ export function visibleDamage(
   for (const { name, key, storedSize, checksum } of files) {
     const path = `${bucket.name}/${key}`;
     if (!parseSSTableName(name)) return `${path} is not named like an SSTable file`;
-    if (storedSize === undefined) return `${path} is missing`;
-    if (checksum && checksum.size !== storedSize) {
-      return `${path} has ${storedSize} bytes, expected ${checksum.size}`;
-    }
+    const problem = sizeProblem(storedSize, checksum);
+    if (problem) return `${path} ${problem}`;
   }
   const lacking = ESSENTIAL_COMPONENTS.find(
     (component) => !files.some(({ name }) => name === `${sstable}-${component}`),

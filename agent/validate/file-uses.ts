@@ -3,9 +3,11 @@ import { versionedName } from '../../common/file-version.ts';
 import {
   recordedChecksum,
   sameChecksum,
+  sizeProblem,
   type Checksum,
   type Manifest,
 } from '../../common/manifest.ts';
+import { digestNameOf } from '../../common/sstable-components.ts';
 import { sumOf } from '../../common/sum.ts';
 import type { Damage } from '../../openapi/node-api/validate.ts';
 import type { StoredDirectory, StoredFiles } from '../backup/stored-files.ts';
@@ -64,13 +66,10 @@ export class FileUses {
 
   /** What shows without reading any file. */
   visibleDamage(): Damage[] {
-    return this.#all().flatMap((use): Damage[] => {
-      const { key, tags, storedSize, checksum } = use;
-      if (isWhole(use)) return [];
-      if (storedSize === undefined)
-        return [{ key, tags, kind: 'missing', problem: 'is missing', evident: false }];
-      const problem = `has ${storedSize} bytes, expected ${checksum?.size}`;
-      return [{ key, tags, kind: 'size', problem, evident: false }];
+    return this.#all().flatMap(({ key, tags, storedSize, checksum }): Damage[] => {
+      const problem = sizeProblem(storedSize, checksum);
+      const kind = storedSize === undefined ? 'missing' : 'size';
+      return problem === undefined ? [] : [{ key, tags, kind, problem, evident: false }];
     });
   }
 
@@ -91,7 +90,9 @@ export class FileUses {
 
   /** The copies that look whole, and whose content can be compared with something. */
   readable(): FileUse[] {
-    return this.#all().filter((use) => isWhole(use) && (use.checksum ?? use.digests));
+    return this.#all().filter(
+      (use) => !sizeProblem(use.storedSize, use.checksum) && (use.checksum ?? use.digests),
+    );
   }
 
   #all(): FileUse[] {
@@ -116,9 +117,10 @@ class DirectoryUses {
     }
     use.tags.push(tag);
     use.checksum ??= checksum;
-    if (use.checksum || !name.endsWith('-Data.db')) return;
+    const digestName = use.checksum ? undefined : digestNameOf(name);
+    if (digestName === undefined) return;
 
-    const digest = this.#stored.nameFor(name.replace(/Data\.db$/, 'Digest.crc32'), tag);
+    const digest = this.#stored.nameFor(digestName, tag);
     if (!this.#stored.sizes.has(digest)) return;
     const digestKey = this.#stored.prefix + digest;
     use.digests ??= new Map();
@@ -134,8 +136,4 @@ class DirectoryUses {
     }
     return use;
   }
-}
-
-function isWhole({ storedSize, checksum }: FileUse): boolean {
-  return storedSize !== undefined && storedSize === (checksum?.size ?? storedSize);
 }

@@ -1,15 +1,13 @@
 import { posix } from 'node:path';
-import { mapSettled } from '../../common/concurrency.ts';
-import { kindOf, messageOf } from '../../common/errors.ts';
 import { parseVersionedName } from '../../common/file-version.ts';
 import { sameChecksum } from '../../common/manifest.ts';
+import { parseDigest } from '../../common/sstable-components.ts';
 import { sumOf } from '../../common/sum.ts';
 import type { Damage, Inspection } from '../../openapi/node-api/validate.ts';
-import type { Bucket, CallOptions, TransferOptions } from '../bucket/bucket.ts';
+import type { Bucket, TransferOptions } from '../bucket/bucket.ts';
 import { checksumObject, readObject } from '../bucket/object-reads.ts';
 import type { FileUse } from './file-uses.ts';
-
-const READS_AT_ONCE = 8;
+import { inspectEach } from './inspect-each.ts';
 
 /** The named files with all their versions, and others at random until `percent` of the bytes. */
 export function chooseFiles(
@@ -44,31 +42,6 @@ export function readContent(
   return inspectEach(uses, options, (use) => compare(bucket, use, options));
 }
 
-/** One object that the store will not give is reported, and the rest go on. A store that is down ends it. */
-export async function inspectEach<Item extends { key: string }>(
-  items: readonly Item[],
-  { signal }: CallOptions,
-  inspect: (item: Item) => Promise<Damage[]>,
-): Promise<Inspection> {
-  const inspection: Inspection = { damage: [], unread: [] };
-  const outages: unknown[] = [];
-  await mapSettled(
-    items,
-    async (item) => {
-      if (outages.length > 0) return;
-      try {
-        inspection.damage.push(...(await inspect(item)));
-      } catch (error) {
-        if (signal?.aborted || kindOf(error) === 'unavailable') outages.push(error);
-        else inspection.unread.push({ key: item.key, error: messageOf(error) });
-      }
-    },
-    READS_AT_ONCE,
-  );
-  if (outages.length > 0) throw outages[0];
-  return inspection;
-}
-
 async function compare(
   bucket: Bucket,
   { key, tags, checksum, digests }: FileUse,
@@ -82,10 +55,10 @@ async function compare(
   }
   const damage: Damage[] = [];
   for (const [digestKey, users] of digests ?? []) {
-    const digest = String(await readObject(bucket, digestKey, { signal: options.signal })).trim();
-    if (!/^\d{1,10}$/.test(digest)) {
+    const digest = parseDigest(await readObject(bucket, digestKey, { signal: options.signal }));
+    if (digest === undefined) {
       damage.push({ ...found, key: digestKey, tags: users, problem: 'holds no CRC-32' });
-    } else if (Number(digest) !== actual.crc32) {
+    } else if (digest !== actual.crc32) {
       const problem = `has the CRC-32 ${actual.crc32}, but ${posix.basename(digestKey)} says ${digest}`;
       damage.push({ ...found, key, tags: users, problem });
     }

@@ -6,7 +6,7 @@ import type { Bucket, CallOptions } from '../bucket/bucket.ts';
 import { EMPTY_CHECKSUM, extendChecksum } from '../bucket/checksum.ts';
 import { readObject } from '../bucket/object-reads.ts';
 import { undefinedIfAbsent } from '../bucket/store-errors.ts';
-import { inspectEach } from './read-content.ts';
+import { inspectEach } from './inspect-each.ts';
 
 /** They are small, so they are always read. */
 export function inspectSchemaFiles(

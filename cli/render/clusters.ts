@@ -1,3 +1,4 @@
+import { shellWord } from '../../common/shell-word.ts';
 import type { ClusterReply } from '../../openapi/manager-api/cluster.ts';
 import { formatLabels } from '../format/key-values.ts';
 import { lines } from '../format/lines.ts';
@@ -25,9 +26,9 @@ export function storedCredentials(cluster: ClusterReply): ('CQL' | 'Alternator')
 export function renderNextSteps(id: string, name: string | undefined): string {
   return lines(
     'Cluster added. To leave out -c from now on, make it the default:',
-    `  export SCYLLA_MANAGER_CLUSTER=${name || id}`,
+    `  export SCYLLA_MANAGER_CLUSTER=${shellWord(name || id)}`,
     'Next, look at its nodes and tasks:',
-    `  sctool status -c ${name || id}`,
-    `  sctool tasks -c ${name || id}`,
+    `  sctool status -c ${shellWord(name || id)}`,
+    `  sctool tasks -c ${shellWord(name || id)}`,
   );
 }

@@ -1,4 +1,5 @@
 import { count } from '../../common/figures.ts';
+import { shellWord } from '../../common/shell-word.ts';
 import { lines } from '../format/lines.ts';
 
 const SECRET_FLAGS = {
@@ -19,7 +20,7 @@ export function renderImport({ id, name, tasks, existed, secrets }: ImportedClus
   const cluster = name || id;
   if (existed)
     return `Cluster ${cluster} (${id}) was already here; only missing tasks were added.\n\n`;
-  const update = `    sctool cluster update -c ${cluster}`;
+  const update = `    sctool cluster update -c ${shellWord(cluster)}`;
   return lines(
     `Imported cluster ${cluster} (${id}) with ${count(tasks, 'task')}. It is suspended.`,
     secrets.map((kind) => [
@@ -29,7 +30,7 @@ export function renderImport({ id, name, tasks, existed, secrets }: ImportedClus
     '  If it had a client certificate for CQL (the API does not say), enter that again:',
     `${update} --ssl-user-cert-file FILE --ssl-user-key-file FILE`,
     '  Once the old server no longer runs its tasks:',
-    `    sctool resume -c ${cluster}`,
+    `    sctool resume -c ${shellWord(cluster)}`,
     '',
   );
 }

@@ -1,6 +1,7 @@
 import { systemClock } from '../../common/clock.ts';
 import { MINUTE, SECOND } from '../../common/duration.ts';
 import { failed, kindOf, messageOf, notFound } from '../../common/errors.ts';
+import { shellWord } from '../../common/shell-word.ts';
 import { referenceTo } from '../../common/task-reference.ts';
 import { gaugeOf, hasProgress } from '../../openapi/manager-api/run-gauge.ts';
 import type { RunProgressReply, RunReply } from '../../openapi/manager-api/run.ts';
@@ -39,7 +40,7 @@ export async function followTask(
   const leave = (): void => {
     display.clear();
     printToStderr(
-      `${referenceTo(key)} goes on. To stop it: sctool stop -c ${cluster.name} ${referenceTo(key)}\n`,
+      `${referenceTo(key)} goes on. To stop it: sctool stop -c ${shellWord(cluster.name)} ${referenceTo(key)}\n`,
     );
     process.exit(INTERRUPTED);
   };

@@ -1,5 +1,4 @@
 import { relative } from 'node:path';
-import { shellWord } from '../../common/shell-word.ts';
 import type { ChildProgram } from '../child-program.ts';
 import { startInForeground, startManager, type ClusterFlags } from './foreground.ts';
 import type { ManagedCluster } from './managed-cluster.ts';
@@ -112,5 +111,5 @@ In another terminal, try:
 function commandFor(program: string): string {
   const near = relative(process.cwd(), programPath(program));
   const path = near.startsWith('..') ? programPath(program) : near;
-  return `node ${shellWord(path)}`;
+  return `node ${/^[\w@./-]+$/.test(path) ? path : `'${path.replaceAll("'", `'\\''`)}'`}`;
 }

@@ -1,7 +1,7 @@
 import { mapSettled } from '../../common/concurrency.ts';
 import { SECOND } from '../../common/duration.ts';
-import { DrydockError, failed, kindOf, messageOf } from '../../common/errors.ts';
-import type { AlternatorTableSchema, SchemaRow } from '../../common/schema-file.ts';
+import { DrydockError, kindOf, messageOf } from '../../common/errors.ts';
+import type { AlternatorTableSchema } from '../../common/schema-file.ts';
 import type { BackupSchema } from '../../openapi/node-api/catalogue.ts';
 import { awaitSchema } from '../../openapi/node-api/node.ts';
 import {
@@ -10,6 +10,7 @@ import {
   type AlternatorClient,
 } from '../cluster/alternator-client.ts';
 import type { ClusterConnection } from '../cluster/cluster-connection.ts';
+import { describeSchema } from '../cluster/describe-schema.ts';
 import type { Topology } from '../cluster/topology.ts';
 
 const TABLES_AT_ONCE = 8;
@@ -37,26 +38,6 @@ export async function readLiveSchema(
     const message = `cannot read the schema: ${messageOf(error)}; to back up without it, use --skip-schema`;
     throw new DrydockError(kindOf(error), message, error);
   }
-}
-
-async function describeSchema(
-  cluster: ClusterConnection,
-  signal: AbortSignal,
-): Promise<SchemaRow[]> {
-  const session = await cluster.cql();
-  // The answer comes from this one node's copy of the schema.
-  await session.node.agent.call(awaitSchema, {}, { signal });
-  const rows = await session.query<Record<string, string | null>>('DESCRIBE SCHEMA WITH INTERNALS');
-  return rows.map((row) => {
-    if (!row.create_statement)
-      throw failed(`DESCRIBE gave no statement for ${row.type} ${row.name}`);
-    return {
-      keyspace: row.keyspace_name ?? '',
-      type: row.type ?? '',
-      name: row.name ?? '',
-      cql_stmt: row.create_statement,
-    };
-  });
 }
 
 async function describeAlternator(

@@ -1,4 +1,5 @@
-import { Gauge, type Registry } from 'prom-client';
+import type { Registry } from 'prom-client';
+import { addScrapedGauge, type Sample } from '../metrics/scraped-gauge.ts';
 
 const TABLE = ['keyspace', 'table', 'host'];
 
@@ -32,17 +33,9 @@ export class BackupMetrics {
     for (const [name, { help, labels }] of Object.entries(GAUGES)) {
       const series = new Map<string, { labels: Labels; value: number }>();
       this.#series.set(name, series);
-      const gauge = new Gauge({
-        name: `scylla_manager_backup_${name}`,
-        help,
-        labelNames: ['cluster', ...labels],
-        registers: [],
-        collect() {
-          this.reset();
-          for (const one of series.values()) this.set(one.labels, one.value);
-        },
-      });
-      registry.registerMetric(gauge);
+      addScrapedGauge(registry, `backup_${name}`, help, ['cluster', ...labels], () =>
+        Array.from(series.values(), (one): Sample => [one.labels, one.value]),
+      );
     }
   }
 

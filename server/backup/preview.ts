@@ -1,11 +1,10 @@
-import { mapSettled } from '../../common/concurrency.ts';
 import { formatDcLimit, type DcLimit } from '../../common/dc-limit.ts';
 import { formatLocation } from '../../common/location.ts';
 import { snapshotTagAt } from '../../common/snapshot-tag.ts';
 import { sumOf } from '../../common/sum.ts';
 import type { BackupTarget } from '../../openapi/manager-api/backup.ts';
-import { measureTables } from '../../openapi/node-api/node.ts';
 import type { ClusterConnection } from '../cluster/cluster-connection.ts';
+import { measureOnNodes } from '../cluster/table-sizes.ts';
 import type { Topology } from '../cluster/topology.ts';
 import type { TaskSpec } from '../scheduler/task-kind.ts';
 import type { BackupParts } from './parts.ts';
@@ -22,10 +21,7 @@ export async function previewBackup(
   const { properties } = task;
   const topology = await cluster.readTopology(signal);
   const target = await resolveTarget(cluster, topology, properties, signal);
-  const tables = target.tables.map(({ keyspace, table }) => ({ keyspace, table }));
-  const sizes = await mapSettled(target.nodes, ({ agent }) =>
-    agent.call(measureTables, { tables }, { signal }),
-  );
+  const sizes = await measureOnNodes(target.nodes, target.tables, signal);
   const limits = (list: DcLimit[]): string[] | undefined => orAbsent(list.map(formatDcLimit));
   return {
     units: target.units,
@@ -43,7 +39,7 @@ export async function previewBackup(
     method: properties.method,
     retention_lock_mode: properties.lockMode,
     override_retention_lock: properties.overrideLock,
-    Size: sumOf(sizes.flat(), (size) => size),
+    Size: sumOf(sizes, (size) => size),
     expired_snapshots: orAbsent(await expiredTags(parts, topology, task, signal)),
     warnings: orAbsent(target.warnings),
   };

@@ -1,7 +1,7 @@
 import { schemaKey, type BackupId, type SchemaKind } from '../../common/bucket-layout.ts';
 import { groupBy } from '../../common/group-by.ts';
 import { formatStorage } from '../../common/location.ts';
-import type { BackupRecord } from '../../common/manifest.ts';
+import { sizeProblem, type BackupRecord } from '../../common/manifest.ts';
 import { sumOf } from '../../common/sum.ts';
 import { formatTable, type TableName } from '../../common/table-name.ts';
 import type { BackupState } from '../../openapi/manager-api/backup.ts';
@@ -130,8 +130,8 @@ function absentNodes(
 function schemaProblems(part: FoundPart, record: BackupRecord | undefined): string[] {
   return (record?.schema_files ?? []).flatMap(({ path, size }) => {
     const stored = part.schemaFiles.find(({ kind }) => schemaKey(part, kind) === path);
-    if (stored?.size === size) return [];
-    const problem = stored ? `has ${stored.size} bytes, expected ${size}` : 'is missing';
+    const problem = sizeProblem(stored?.size, { size });
+    if (!problem) return [];
     return `the schema file ${formatStorage(part.site.location)}/${path} ${problem}`;
   });
 }

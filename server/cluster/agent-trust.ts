@@ -1,4 +1,5 @@
 import type { TLSSocket } from 'node:tls';
+import { clusterWord } from '../../common/shell-word.ts';
 import { keyFingerprint, readCa } from '../../common/tls.ts';
 import type { TrustedAgent } from '../../openapi/manager-api/access.ts';
 import { defineCollection, type Store } from '../store/store.ts';
@@ -75,7 +76,7 @@ export class AgentTrust {
         pinned = await this.#read(id);
         if (!matches(fingerprint, hostId)) {
           throw new UntrustedAgent(
-            `the agent's certificate is not the pinned one; if the agent logs this fingerprint when it starts, run "sctool cluster trust -c ${name || id} --fingerprint ${fingerprint}"`,
+            `the agent's certificate is not the pinned one; if the agent logs this fingerprint when it starts, run "sctool cluster trust -c ${clusterWord({ id, name })} --fingerprint ${fingerprint}"`,
           );
         }
       }

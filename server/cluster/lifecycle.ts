@@ -2,6 +2,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { KeyedMutex } from '../../common/concurrency.ts';
 import { SECOND } from '../../common/duration.ts';
 import { kindOf, messageOf } from '../../common/errors.ts';
+import { shellWord } from '../../common/shell-word.ts';
 import { RESUME_TASK_ID } from '../../openapi/manager-api/wire-constants.ts';
 import type { DefaultTasks } from '../scheduler/default-tasks.ts';
 import type { Scheduler } from '../scheduler/scheduler.ts';
@@ -66,7 +67,7 @@ export class ClusterLifecycle {
       if (existing && suspensions.of(id)) {
         const name = existing.name || id;
         warnings.push(
-          `cluster ${name} is suspended, and runs no task until "sctool resume -c ${name}"`,
+          `cluster ${name} is suspended, and runs no task until "sctool resume -c ${shellWord(name)}"`,
         );
       }
       // The other server's resume task would end our suspension.

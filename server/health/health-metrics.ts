@@ -1,4 +1,5 @@
-import { Gauge, type Registry } from 'prom-client';
+import type { Registry } from 'prom-client';
+import { addScrapedGauge, type Sample } from '../metrics/scraped-gauge.ts';
 import { PROBE_MODES, type ProbeMode } from './node-probes.ts';
 
 export interface NodeHealth {
@@ -19,19 +20,12 @@ export class HealthMetrics {
     for (const mode of PROBE_MODES) {
       const clusters = this.#latest[mode];
       const gauge = (name: string, help: string, valueOf: (node: NodeHealth) => number): void => {
-        const metric = new Gauge({
-          name: `scylla_manager_healthcheck_${mode}_${name}`,
-          help,
-          labelNames: ['cluster', 'dc', 'rack', 'host'],
-          registers: [],
-          collect() {
-            this.reset();
-            for (const [cluster, nodes] of clusters) {
-              for (const node of nodes) this.set({ cluster, ...node.labels }, valueOf(node));
-            }
-          },
-        });
-        registry.registerMetric(metric);
+        const labelNames = ['cluster', 'dc', 'rack', 'host'];
+        addScrapedGauge(registry, `healthcheck_${mode}_${name}`, help, labelNames, () =>
+          [...clusters].flatMap(([cluster, nodes]) =>
+            nodes.map((node): Sample => [{ cluster, ...node.labels }, valueOf(node)]),
+          ),
+        );
       };
       gauge('status', `1 if the node answered the last ${mode} check, else -1.`, ({ up }) =>
         up ? 1 : -1,

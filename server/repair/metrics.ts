@@ -1,6 +1,7 @@
-import { Gauge, type Registry } from 'prom-client';
+import type { Registry } from 'prom-client';
 import { SECOND } from '../../common/duration.ts';
 import { sumOf } from '../../common/sum.ts';
+import { addScrapedGauge, type Sample } from '../metrics/scraped-gauge.ts';
 import type { TableDeadline } from './deadlines.ts';
 import { percentOf } from './progress.ts';
 import type { TableTally } from './tally.ts';
@@ -124,18 +125,11 @@ export class RepairMetrics {
     source: ReadonlyMap<string, Figures>,
     report: (figures: Figures, set: SetValue) => void,
   ): void {
-    const gauge = new Gauge({
-      name: `scylla_manager_${name}`,
-      help,
-      labelNames: ['cluster', ...labelNames],
-      registers: [],
-      collect() {
-        this.reset();
-        for (const [cluster, figures] of source) {
-          report(figures, (labels, value) => this.set({ cluster, ...labels }, value));
-        }
-      },
+    addScrapedGauge(this.#registry, name, help, ['cluster', ...labelNames], () => {
+      const samples: Sample[] = [];
+      for (const [cluster, figures] of source)
+        report(figures, (labels, value) => void samples.push([{ cluster, ...labels }, value]));
+      return samples;
     });
-    this.#registry.registerMetric(gauge);
   }
 }

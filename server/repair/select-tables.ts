@@ -1,9 +1,8 @@
-import { mapSettled } from '../../common/concurrency.ts';
 import { combineErrors, invalid, kindOf, unavailable } from '../../common/errors.ts';
 import { isSystemKeyspace, type TableName } from '../../common/table-name.ts';
 import type { RepairProperties } from '../../openapi/manager-api/repair.ts';
-import { measureTables } from '../../openapi/node-api/node.ts';
 import { isPaxosTable, type ClusterTable } from '../cluster/table-inventory.ts';
+import { measureOnNodes } from '../cluster/table-sizes.ts';
 import { isLive } from '../cluster/topology.ts';
 import type { ClusterView } from './cluster-view.ts';
 import type { RingPlan } from './plan/ring-plan.ts';
@@ -27,8 +26,6 @@ export interface RepairPlan {
   leftOut: (TableName & { reason: string })[];
   warnings: string[];
 }
-
-const NODES_AT_ONCE = 16;
 
 /** Checks everything that can be checked before a repair starts, and changes nothing. */
 export async function planRepair(
@@ -59,7 +56,7 @@ export async function planRepair(
     throw invalid(`nothing to repair: ${cause}; --allow-empty accepts this`);
   }
 
-  const sizes = await measure(view, chosen, signal);
+  const sizes = await measureOnNodes([...view.nodes.values()].filter(isLive), chosen, signal);
   return {
     phases: orderTables(chosen.map((table, index) => ({ ...table, size: sizes[index]! }))),
     leftOut,
@@ -110,24 +107,6 @@ async function ringOrReason(
   if (ring.fewestSelected < 2)
     return `some of it has fewer than two replicas in ${view.dcs.join(', ')}`;
   return ring.ranges.length > 0 ? ring : 'the node given with --host holds none of it';
-}
-
-async function measure(
-  view: ClusterView,
-  chosen: readonly TableName[],
-  signal: AbortSignal,
-): Promise<number[]> {
-  const tables = chosen.map(({ keyspace, table }) => ({ keyspace, table }));
-  const totals = tables.map(() => 0);
-  await mapSettled(
-    [...view.nodes.values()].filter(isLive),
-    async (node) => {
-      const sizes = await node.agent.call(measureTables, { tables }, { signal });
-      sizes.forEach((size, index) => (totals[index]! += size));
-    },
-    NODES_AT_ONCE,
-  );
-  return totals;
 }
 
 function warningsOf(view: ClusterView, scope: RepairScope, hasTablets: boolean): string[] {

@@ -1,10 +1,10 @@
-import { Gauge, type Registry } from 'prom-client';
+import type { Registry } from 'prom-client';
 import { groupBy } from '../../common/group-by.ts';
+import { addScrapedGauge, type Sample } from '../metrics/scraped-gauge.ts';
 import { bytesOf } from './data/batch-pool.ts';
 import type { BatchRecord, Ledger } from './ledger.ts';
 import { hostsOf, isLoaded, restoreProgressOf } from './progress.ts';
 
-type Sample = [labels: Record<string, string>, value: number];
 type Family = [
   name: string,
   help: string,
@@ -97,19 +97,16 @@ export function restoreMetrics(
   const [prefix, families] =
     type === 'restore' ? ['restore', RESTORE] : ['one2onerestore', ONE_TO_ONE];
   for (const [name, help, labelNames, samples] of families) {
-    registry.registerMetric(
-      new Gauge({
-        name: `scylla_manager_${prefix}_${name}`,
-        help,
-        labelNames: ['cluster', ...labelNames],
-        registers: [],
-        collect() {
-          this.reset();
-          for (const [cluster, ledger] of latest) {
-            for (const [labels, value] of samples(ledger)) this.inc({ cluster, ...labels }, value);
-          }
-        },
-      }),
+    addScrapedGauge(
+      registry,
+      `${prefix}_${name}`,
+      help,
+      ['cluster', ...labelNames],
+      () =>
+        [...latest].flatMap(([cluster, ledger]) =>
+          samples(ledger).map(([labels, value]): Sample => [{ cluster, ...labels }, value]),
+        ),
+      { summed: true },
     );
   }
   return latest;

@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { MINUTE } from '../../common/duration.ts';
 import { messageOf } from '../../common/errors.ts';
+import { WakeableLoop } from '../../common/wakeable-loop.ts';
 import { isRunning } from '../../openapi/manager-api/wire-constants.ts';
 import { STORE_RETRY_MS, type Runner, type RunnerParts } from './runner.ts';
 import { RunInterrupted } from './task-kind.ts';
@@ -32,7 +33,7 @@ export class Scheduler {
   /** By cluster: when to look at its tasks again. A change in one cluster leaves the others alone. */
   readonly #reviewTimes = new Map<string, number>();
   readonly #shutdown = new AbortController();
-  #alarm = new AbortController();
+  readonly #alarm = new WakeableLoop();
   #loop?: Promise<void>;
 
   constructor(parts: SchedulerParts) {
@@ -56,13 +57,16 @@ export class Scheduler {
 
   start(): void {
     for (const task of this.#parts.records.all()) this.#tidy(task);
-    this.#loop = this.#keepDispatching();
+    this.#loop = this.#alarm.run(this.#parts.clock, this.#shutdown.signal, async () => {
+      // The changes of one turn share a look.
+      await nextTurn();
+      return this.#dispatchClusters();
+    });
   }
 
   /** Interrupts every run and waits for them. They go on after the next start. */
   async close(): Promise<void> {
     this.#shutdown.abort();
-    this.#alarm.abort();
     const claims = [...this.#claims.values()].flatMap((ofCluster) => [...ofCluster.values()]);
     for (const { controller } of claims) controller.abort(new RunInterrupted('shutdown'));
     await Promise.all([this.#loop, ...claims.map(({ ended }) => ended)]);
@@ -97,26 +101,16 @@ export class Scheduler {
     return running.find((other) => other.id !== task.id && this.#parts.kinds.conflict(task, other));
   }
 
-  async #keepDispatching(): Promise<void> {
-    const { clock } = this.#parts;
-    while (!this.#shutdown.signal.aborted) {
-      this.#alarm = new AbortController();
-      const waitMs = Math.min(this.#dispatchClusters() - clock.now(), LONGEST_SLEEP_MS);
-      await clock.sleep(waitMs, this.#alarm.signal).catch(() => undefined);
-      await nextTurn();
-    }
-  }
-
   #review(clusterId: string): void {
     this.#reviewTimes.delete(clusterId);
-    this.#alarm.abort();
+    this.#alarm.wake();
   }
 
   /** Returns when the next cluster has to be looked at. */
   #dispatchClusters(): number {
     const { records, clock } = this.#parts;
     const now = clock.now();
-    let next = Infinity;
+    let next = now + LONGEST_SLEEP_MS;
     for (const clusterId of records.clusterIds()) {
       let time = this.#reviewTimes.get(clusterId) ?? now;
       if (time <= now) {

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Registry } from 'prom-client';
 import { MINUTE, SECOND } from '../../common/duration.ts';
 import { messageOf } from '../../common/errors.ts';
+import { WakeableLoop } from '../../common/wakeable-loop.ts';
 import type { ClusterRegistry } from '../cluster/registry.ts';
 import type { ServerConfig } from '../config.ts';
 import { addScrapedGauge } from '../metrics/scraped-gauge.ts';
@@ -16,7 +17,6 @@ import { deadlineEvents, type DeadlineTrouble } from './deadline-events.ts';
 import type { Occurrence } from './event.ts';
 import { Outbox, type OutboxParts } from './outbox.ts';
 import { taskEvents, type TaskTrouble } from './task-events.ts';
-import { WakeableLoop } from './wakeable-loop.ts';
 
 const CHECK_EVERY_MS = MINUTE;
 const ALL = 'all';

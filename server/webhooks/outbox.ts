@@ -2,11 +2,11 @@ import type { Clock } from '../../common/clock.ts';
 import { DAY, formatDuration, HOUR, MINUTE, SECOND } from '../../common/duration.ts';
 import { kindOf, messageOf } from '../../common/errors.ts';
 import type { Logger } from '../../common/logger.ts';
+import { WakeableLoop } from '../../common/wakeable-loop.ts';
 import { defineCollection, type Store } from '../store/store.ts';
 import type { Webhook } from './config.ts';
 import { deliver } from './deliver.ts';
 import type { WebhookEvent } from './event.ts';
-import { WakeableLoop } from './wakeable-loop.ts';
 
 const FIRST_RETRY_MS = 10 * SECOND;
 const LONGEST_RETRY_MS = 10 * MINUTE;

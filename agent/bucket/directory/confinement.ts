@@ -1,7 +1,6 @@
 import { realpath } from 'node:fs/promises';
 import { dirname, join, relative, sep } from 'node:path';
-import { invalid } from '../../../common/errors.ts';
-import { isAbsent } from './staged-file.ts';
+import { invalid, isAbsent } from '../../../common/errors.ts';
 
 /**
  * The path of a key, which need not exist yet. Whoever can write to the share could plant a link

@@ -3,14 +3,14 @@ import { copyFile, lstat, open, readdir, rm, rmdir, stat, unlink } from 'node:fs
 import { dirname, join, resolve } from 'node:path';
 import { MiB } from '../../../common/byte-size.ts';
 import { mapSettled } from '../../../common/concurrency.ts';
-import { failed, invalid, messageOf } from '../../../common/errors.ts';
+import { failed, invalid, isAbsent, messageOf } from '../../../common/errors.ts';
 import { syncDirectory } from '../../../common/sync-to-disk.ts';
 import type { StoredObject } from '../bucket.ts';
 import type { BucketConfig } from '../config.ts';
 import type { Download, Driver, ListPage, ListQuery, Payload, Upload } from '../driver.ts';
 import { noSuchObject } from '../store-errors.ts';
 import { pathInside } from './confinement.ts';
-import { isAbsent, isStagedName, requireRoot, StagedFile } from './staged-file.ts';
+import { isStagedName, requireRoot, StagedFile } from './staged-file.ts';
 
 const STATS_AT_ONCE = 16;
 

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { mkdir, open, rename, rm, stat, type FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { codeOf, invalid } from '../../../common/errors.ts';
+import { codeOf, invalid, isAbsent } from '../../../common/errors.ts';
 import { syncDirectory } from '../../../common/sync-to-disk.ts';
 
 const STAGED_NAME = /^\.drydock-[0-9a-f-]{36}\.partial$/;
@@ -66,10 +66,6 @@ export async function requireRoot(root: string): Promise<void> {
       `the bucket does not exist; check its name, or create or mount the directory ${root}`,
     );
   }
-}
-
-export function isAbsent(error: unknown): boolean {
-  return codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR';
 }
 
 async function makeDirectory(root: string, path: string): Promise<void> {

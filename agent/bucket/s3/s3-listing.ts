@@ -1,3 +1,4 @@
+import { detached } from '../../../common/detached.ts';
 import type { StoredObject } from '../bucket.ts';
 import type { ListPage } from '../driver.ts';
 import { cutOffListing } from '../store-errors.ts';
@@ -33,7 +34,7 @@ function parseObject(entry: string): StoredObject {
   const size = Number(textOf(entry, 'Size') || NaN);
   const modifiedAt = Date.parse(textOf(entry, 'LastModified') ?? '');
   if (key === undefined || Number.isNaN(size + modifiedAt)) throw cutOffListing();
-  return { key, size, modifiedAt };
+  return { key: detached(key), size, modifiedAt };
 }
 
 function elementsOf(xml: string, name: string): string[] {

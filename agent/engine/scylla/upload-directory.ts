@@ -2,6 +2,7 @@ import { copyFile, mkdir, readdir, readFile, rename, rm, writeFile } from 'node:
 import { dirname, join } from 'node:path';
 import { mapSettled } from '../../../common/concurrency.ts';
 import { codeOf, notFound } from '../../../common/errors.ts';
+import { tocsLast } from '../../../common/sstable-components.ts';
 import { giveToNode } from '../file-owner.ts';
 
 // The node loads nothing meanwhile.
@@ -32,9 +33,7 @@ export class UploadDirectory {
     const names = await readdir(directory);
     await this.#makeOwned(this.#path);
     await writeFile(this.#note, names.join('\n'), { flush: true });
-    // An SSTable does not exist for the node until its TOC does.
-    const isToc = (name: string): boolean => name.endsWith('-TOC.txt');
-    for (const group of [names.filter((name) => !isToc(name)), names.filter(isToc)]) {
+    for (const group of tocsLast(names, (name) => name)) {
       await mapSettled(
         group,
         async (name) => {

@@ -1,16 +1,14 @@
 import { mapSettled } from '../../../common/concurrency.ts';
-import { sumOf } from '../../../common/sum.ts';
 import { quoteTable, type TableName } from '../../../common/table-name.ts';
-import { awaitSchema, measureTables } from '../../../openapi/node-api/node.ts';
+import { awaitSchema } from '../../../openapi/node-api/node.ts';
 import type { ClusterConnection } from '../../cluster/cluster-connection.ts';
+import { describeSchema } from '../../cluster/describe-schema.ts';
+import { measureOnNodes } from '../../cluster/table-sizes.ts';
 import type { LiveNode } from '../../cluster/topology.ts';
 import { Schema } from './schema.ts';
 
 export async function readLiveSchema(cluster: ClusterConnection): Promise<Schema> {
-  const session = await cluster.cql();
-  await session.node.agent.call(awaitSchema, {});
-  const rows = await session.query<{ create_statement: string }>('DESCRIBE SCHEMA WITH INTERNALS');
-  return Schema.parse(rows.map((row) => row.create_statement));
+  return Schema.parse((await describeSchema(cluster)).map((row) => row.cql_stmt));
 }
 
 export async function changeSchema(cluster: ClusterConnection, statement: string): Promise<void> {
@@ -30,12 +28,11 @@ export async function tablesWithData<Table extends TableName>(
   nodes: readonly LiveNode[],
   tables: readonly Table[],
 ): Promise<Table[]> {
-  const request = { tables: tables.map(({ keyspace, table }) => ({ keyspace, table })) };
-  const sizes = await mapSettled(nodes, ({ agent }) => agent.call(measureTables, request));
+  const sizes = await measureOnNodes(nodes, tables);
   const found = await mapSettled(
     tables.entries(),
     async ([at, table]) => {
-      if (sumOf(sizes, (onNode) => onNode[at] ?? 0) > 0) return [table];
+      if ((sizes[at] ?? 0) > 0) return [table];
       const rows = await (await cluster.cql()).query(`SELECT * FROM ${quoteTable(table)} LIMIT 1`);
       return rows.length > 0 ? [table] : [];
     },

@@ -1,8 +1,7 @@
-import { mapSettled } from '../../../common/concurrency.ts';
 import { groupBy } from '../../../common/group-by.ts';
 import { formatTable } from '../../../common/table-name.ts';
-import { measureTables } from '../../../openapi/node-api/node.ts';
 import { readTableSettings } from '../../cluster/table-settings.ts';
+import { measureOnNodes } from '../../cluster/table-sizes.ts';
 import { requireLive } from '../../cluster/topology.ts';
 import { isLoaded } from '../progress.ts';
 import type { Run } from '../services.ts';
@@ -20,11 +19,9 @@ export async function forgetVanishedData({ cluster, context, ledger, signal }: R
 
   const nodes = requireLive((await cluster.readTopology(signal)).nodes);
   const settings = await readTableSettings(await cluster.cql());
-  const sizes = await mapSettled(nodes, ({ agent }) =>
-    agent.call(measureTables, { tables }, { signal }),
-  );
+  const sizes = await measureOnNodes(nodes, tables, signal);
   for (const [at, table] of tables.entries()) {
-    const hasFiles = sizes.some((onNode) => (onNode[at] ?? 0) > 0);
+    const hasFiles = (sizes[at] ?? 0) > 0;
     if (hasFiles && settings.get(formatTable(table))?.id === table.tableId) continue;
     const records = byTable[at] ?? [];
     if (records.some(isLoaded))

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import { join } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { openToRead, readInto, writeAll } from '../../../agent/bucket/local-disk.ts';
 import { KiB } from '../../../common/byte-size.ts';
@@ -21,6 +22,7 @@ it('leaves the event loop while the disk is slow, and moves the same bytes eithe
   const bytes = randomBytes(100 * KiB);
   async function directCallsOfRoundTrip() {
     directWrites.mockClear();
+    await nextTurn();
     const written = fs.openSync(path, 'w');
     await writeAll(written, bytes).finally(() => fs.closeSync(written));
     const file = await openToRead(path);
@@ -31,8 +33,8 @@ it('leaves the event loop while the disk is slow, and moves the same bytes eithe
   }
 
   expect(await directCallsOfRoundTrip()).toBe(4);
-  msPerWrite = 200;
-  expect(await directCallsOfRoundTrip()).toBe(1);
+  msPerWrite = 20;
+  expect(await directCallsOfRoundTrip()).toBe(3);
   expect(await directCallsOfRoundTrip()).toBe(0);
   [now, msPerWrite] = [now + 60_000, 0];
   expect(await directCallsOfRoundTrip()).toBe(4);

@@ -9,7 +9,7 @@ import { generate } from 'selfsigned';
 import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { DirectoryDriver } from '../../../agent/bucket/directory/directory-driver.ts';
 import { readObject } from '../../../agent/bucket/object-reads.ts';
-import { isExcepted } from '../../../common/http-proxy.ts';
+import { proxyFor } from '../../../common/http-proxy.ts';
 import { GiB, MiB } from '../../../common/byte-size.ts';
 import { DAY, HOUR } from '../../../common/duration.ts';
 import { parseLocation } from '../../../common/location.ts';
@@ -122,7 +122,8 @@ it.each([
   ['192.0.2.0/30,::/0,192.0.2.0/99', '192.0.2.7', false],
   ['', 's3.example.com', false],
 ])('NO_PROXY=%s excepts %s: %s', (exceptions, host, expected) => {
-  expect(isExcepted(new URL(`https://${host}`), { NO_PROXY: exceptions })).toBe(expected);
+  const env = { HTTPS_PROXY: 'proxy.example', NO_PROXY: exceptions };
+  expect(proxyFor(new URL(`https://${host}`), env) === undefined).toBe(expected);
 });
 
 describe('S3', () => {

@@ -1,4 +1,4 @@
-import type { Clock } from '../../common/clock.ts';
+import type { Clock } from './clock.ts';
 
 /** Repeats a step, with a pause between two that can be cut short. */
 export class WakeableLoop {

@@ -1,0 +1,16 @@
+/** The name of the file that holds the CRC-32 of a `Data.db`. Undefined for other components. */
+export function digestNameOf(name: string): string | undefined {
+  return name.endsWith('-Data.db') ? name.replace(/Data\.db$/, 'Digest.crc32') : undefined;
+}
+
+/** Undefined if the content of a `Digest.crc32` is no CRC-32. */
+export function parseDigest(content: Buffer): number | undefined {
+  const text = content.toString().trim();
+  return /^\d{1,10}$/.test(text) ? Number(text) : undefined;
+}
+
+/** Two groups, to write one after the other: a database takes an SSTable for whole once its TOC is there. */
+export function tocsLast<File>(files: readonly File[], nameOf: (file: File) => string): File[][] {
+  const isToc = (file: File): boolean => nameOf(file).endsWith('-TOC.txt');
+  return [files.filter((file) => !isToc(file)), files.filter(isToc)];
+}

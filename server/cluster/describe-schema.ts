@@ -1,0 +1,24 @@
+import { failed } from '../../common/errors.ts';
+import type { SchemaRow } from '../../common/schema-file.ts';
+import { awaitSchema } from '../../openapi/node-api/node.ts';
+import type { ClusterConnection } from './cluster-connection.ts';
+
+export async function describeSchema(
+  cluster: ClusterConnection,
+  signal?: AbortSignal,
+): Promise<SchemaRow[]> {
+  const session = await cluster.cql();
+  // The answer comes from this one node's copy of the schema.
+  await session.node.agent.call(awaitSchema, {}, { signal });
+  const rows = await session.query<Record<string, string | null>>('DESCRIBE SCHEMA WITH INTERNALS');
+  return rows.map((row) => {
+    if (!row.create_statement)
+      throw failed(`DESCRIBE gave no statement for ${row.type} ${row.name}`);
+    return {
+      keyspace: row.keyspace_name ?? '',
+      type: row.type ?? '',
+      name: row.name ?? '',
+      cql_stmt: row.create_statement,
+    };
+  });
+}
