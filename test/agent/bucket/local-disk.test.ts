@@ -39,3 +39,26 @@ it('leaves the event loop while the disk is slow, and moves the same bytes eithe
   [now, msPerWrite] = [now + 60_000, 0];
   expect(await directCallsOfRoundTrip()).toBe(4);
 });
+
+it('lets reads overlap once they miss the page cache, but not for one that lost the CPU', async () => {
+  let now = 0;
+  let msPerRead = 0;
+  const { readSync } = fs;
+  vi.spyOn(performance, 'now').mockImplementation(() => now);
+  const directReads = vi.spyOn(fs, 'readSync').mockImplementation((...args) => {
+    now += msPerRead;
+    return readSync(...args);
+  });
+  onTestFinished(() => void vi.restoreAllMocks());
+  const file = await openToRead(import.meta.filename);
+  onTestFinished(() => fs.closeSync(file));
+  async function directCallsOf(costs: number[]) {
+    directReads.mockClear();
+    for (msPerRead of costs)
+      expect(String(await readInto(file, Buffer.alloc(6), 0))).toBe('import');
+    return directReads.mock.calls.length;
+  }
+
+  expect(await directCallsOf([10, ...Array(19).fill(0)])).toBe(20);
+  expect(await directCallsOf(Array(20).fill(0.5))).toBe(9);
+});

@@ -103,6 +103,7 @@ describe('staging and loading a batch', () => {
     ['me-1-big-Statistics.db', 'statistiks', true, 'CRC-32'],
     ['me-1-big-Data.db', 'on', true, 'has 2 bytes, expected 3'],
     ['me-1-big-Data.db', 'One', false, 'its digest file says'],
+    ['me-1-big-Digest.crc32', 'garbled', false, 'holds no CRC-32'],
   ])('leaves out the whole SSTable if %s holds %j', async (name, content, checksums, reason) => {
     const node = setUp({ checksums });
     node.replace(name, content);
