@@ -42,9 +42,13 @@ export function mapDatacenters(
     }
     const count = countOf(replicas);
     if (count > racks.length) {
-      warn(
-        `keyspace ${keyspace.name} keeps ${count} replicas in ${dc}, which has ${racks.length} node(s)`,
-      );
+      const excess = `keyspace ${keyspace.name} keeps ${count} replicas in ${dc}, which has ${racks.length} node(s)`;
+      if (usesTablets(keyspace)) {
+        throw invalid(
+          `${excess}, and tablets need a node for each; add nodes, or first create the keyspace by CQL with fewer replicas`,
+        );
+      }
+      warn(excess);
     }
     if (typeof replicas === 'string' || replicas.every((rack) => racks.includes(rack))) {
       return [[dc, replicas]];
@@ -74,6 +78,12 @@ export function replicaCount(keyspace: SchemaObject, dcs?: ReadonlySet<string>):
     NOT_A_DATACENTER.has(name) ? name !== 'class' : (dcs?.has(name) ?? true),
   );
   return sumOf(counted, ([, replicas]) => countOf(replicas));
+}
+
+function usesTablets({ statements }: SchemaObject): boolean {
+  const cursor = new Cursor(statements[0].cql);
+  if (!cursor.skipPast('tablets', '=')) return false;
+  return !readOptions(cursor).some(([name, value]) => name === 'enabled' && value === 'false');
 }
 
 function countOf(replicas: Option[1]): number {

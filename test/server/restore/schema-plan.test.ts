@@ -116,6 +116,17 @@ describe('mapping datacenters', () => {
       'keyspace k keeps 5 replicas in east, which has 3 node(s)',
     ]);
   });
+
+  it('refuses that for tablets, unless the keyspace has been created already', () => {
+    const saved = (tablets: string) => [
+      keyspace('k', "'east': '5'").replace(';', ` AND tablets = {${tablets}};`),
+    ];
+    for (const tablets of ["'enabled': true", "'initial': 8"]) {
+      expect(() => plan({ saved: saved(tablets) })).toThrow('first create the keyspace by CQL');
+      expect(plan({ saved: saved(tablets), live: [keyspace('k')] }).cql).toEqual([]);
+    }
+    expect(plan({ saved: saved("'enabled': false") }).cql).toHaveLength(1);
+  });
 });
 
 describe('renaming', () => {
