@@ -119,6 +119,12 @@ export class ClusterRegistry implements ClusterConnector {
         `none of the nodes at ${cluster.host} was part of this cluster before; its tasks now run on them, and new backups count toward the retention of the old ones`,
       );
     }
+    const twin = topology && moved && (await this.#otherClusterOf(topology, id));
+    if (twin) {
+      warnings.push(
+        `these nodes are managed already as cluster ${twin.name || twin.id}; tasks of the two do not wait for each other, so delete one of them`,
+      );
+    }
 
     await this.#writes.run(ALL, async () => {
       await this.#validate(cluster);
@@ -227,6 +233,13 @@ export class ClusterRegistry implements ClusterConnector {
         }),
       );
     return discover({ host, known, agentAt, signal });
+  }
+
+  async #otherClusterOf(topology: Topology, ownId: string): Promise<ClusterSettings | undefined> {
+    const other = (await this.#store.list(knownNodes, ALL)).find(
+      ({ key, value }) => key !== ownId && value.some(({ hostId }) => topology.node(hostId)),
+    );
+    return other && (await this.list()).find(({ id }) => id === other.key);
   }
 
   async #knownNodes(id: string): Promise<KnownNode[]> {

@@ -81,6 +81,12 @@ test('a missing CQL login is warned of when the cluster is added', async () => {
     d.authToken,
   );
   expect(added.stderr).toMatch(/--username and --password.*CREATE, ALTER, DROP and SELECT/s);
+  expect(added.stderr).not.toContain('managed already');
+
+  const again = ['--name', 'twin', '--host', d.nodes[0].address, '--auth-token', d.authToken];
+  expect((await d.sctool('cluster', 'add', ...again)).stderr).toContain(
+    `managed already as cluster ${added.stdout.trim()}`,
+  );
 });
 
 test('status and metrics tell a node that is down from an agent that is', async () => {
