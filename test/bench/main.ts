@@ -56,8 +56,11 @@ const outcomes: Outcomes = [];
 function printSummary() {
   const machine = `${availableParallelism()} cores of ${cpus()[0]?.model}, ${Math.round(totalmem() / GiB)} GiB`;
   console.log(`\n${machine}, Node ${process.versions.node}; rounds: ${rounds}`);
-  if (scale !== 1) console.log(`At ${scale} of the sizes named, so the targets do not apply.`);
-  console.log(`\n${tablesOf(outcomes)}`);
+  if (scale !== 1)
+    console.log(
+      `Data, tasks and nodes are ${scale} of those named, except for repairs. No target applies.`,
+    );
+  console.log(`\n${tablesOf(outcomes, scale === 1)}`);
   if (json) console.log(`\n${jsonLineOf(outcomes)}`);
 }
 
@@ -91,7 +94,7 @@ async function run(name: string) {
       }),
     ]);
     outcomes.push([name, outcome]);
-    console.error(`\n${tablesOf([[name, outcome]])}`);
+    console.error(`\n${tablesOf([[name, outcome]], scale === 1)}`);
   } catch (error) {
     reportFailure(name, error);
   }

@@ -33,7 +33,12 @@ export const idleBackup: Case = async (options) => {
 
   const readSince = watchReads(dataFiles);
   await rig.sink.ask('takeTally');
-  const { idle } = await interleave(options.rounds, { idle: () => backupUsage(rig) });
+  const { idle } = await interleave(options.rounds, {
+    idle() {
+      rig.sstables.warmUp((path) => !path.endsWith('-Data.db'));
+      return backupUsage(rig);
+    },
+  });
   const requests = Object.entries((await rig.sink.ask('takeTally')).requests);
   const perRun = (kinds: RegExp) =>
     sumOf(requests, ([kind, count]) => (kinds.test(kind) ? count : 0)) / options.rounds;

@@ -29,6 +29,7 @@ export async function backupUsage(rig: Rig, properties: object = {}) {
 async function sendingAll<Used extends Usage>({ sink, sstables }: Rig, send: () => Promise<Used>) {
   await sink.ask('clear');
   await sink.ask('takeTally');
+  sstables.warmUp();
   const usage = await send();
   const { dataBytes, mostAtOnce } = await sink.ask('takeTally');
   if (dataBytes !== sstables.bytes) throw new Error(`${dataBytes} of ${sstables.bytes} bytes came`);

@@ -2,12 +2,12 @@ import { isMissed, markdownTable, rounded, type Outcome } from './figures.ts';
 
 export type Outcomes = [name: string, outcome: Outcome][];
 
-export function tablesOf(outcomes: Outcomes) {
+export function tablesOf(outcomes: Outcomes, isFullSize: boolean) {
   const figureRows = outcomes.flatMap(([name, { figures }]) =>
     figures.map((figure, index) => {
       const { title, value, unit = '', atMost } = figure;
-      const target = atMost === undefined ? '' : `${atMost} ${unit}`.trim();
-      const verdict = isMissed(figure) ? '**missed**' : target && 'met';
+      const target = atMost === undefined || !isFullSize ? '' : `${atMost} ${unit}`.trim();
+      const verdict = target && (isMissed(figure) ? '**missed**' : 'met');
       return [
         index === 0 ? `\`${name}\`` : '',
         title,

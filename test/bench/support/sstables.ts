@@ -1,4 +1,12 @@
-import { closeSync, existsSync, linkSync, openSync, writeFileSync, writeSync } from 'node:fs';
+import {
+  closeSync,
+  existsSync,
+  linkSync,
+  openSync,
+  readSync,
+  writeFileSync,
+  writeSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { EMPTY_CHECKSUM, extendChecksum } from '../../../agent/bucket/checksum.ts';
 import { KiB, MiB } from '../../../common/byte-size.ts';
@@ -34,6 +42,7 @@ export class SSTableWriter {
   /** Of all files so far. */
   bytes = 0;
   #count = 0;
+  readonly #written: string[] = [];
 
   constructor(readonly scratch: string) {}
 
@@ -52,7 +61,18 @@ export class SSTableWriter {
       writeFileSync(pathOf(component), text);
       this.bytes += text.length;
     }
+    this.#written.push(...COMPONENTS.map(pathOf));
     return name;
+  }
+
+  /** Some machines drop idle files from the page cache, and then whoever comes first pays for all. */
+  warmUp(isWanted = (_path: string) => true) {
+    const buffer = Buffer.allocUnsafe(MiB);
+    for (const path of this.#written.filter(isWanted)) {
+      const file = openSync(path, 'r');
+      while (readSync(file, buffer) > 0);
+      closeSync(file);
+    }
   }
 
   #write(path: string, size: number) {
