@@ -62,7 +62,7 @@ function backupText({ task, state, age_seconds, snapshot_tag, overdue_at }: Back
 
 function contentCheckText({ content_check: check }: ClusterReport): string {
   if (!check) return 'none';
-  const found = check.damaged_files > 0 ? `bad files: ${check.damaged_files}` : 'no damage';
+  const found = check.damaged_files > 0 ? `bad files: ${check.damaged_files}` : 'no damage then';
   return `${formatTime(check.checked_at)}, ${formatBytes(check.read_bytes)} read, ${found}`;
 }
 

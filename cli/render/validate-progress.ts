@@ -33,7 +33,14 @@ export const validateProgress: ProgressKind<NodeValidation[]> = {
   summary(progress) {
     const nodes = nodesOf(progress);
     const read = total(nodes, 'read_bytes');
-    return `${count(total(nodes, 'scanned_files'), 'file')} scanned${read > 0 ? `, ${formatBytes(read)} read` : ''}`;
+    const deleted = total(nodes, 'deleted_files');
+    return [
+      `${count(total(nodes, 'scanned_files'), 'file')} scanned`,
+      read > 0 && `${formatBytes(read)} read`,
+      deleted > 0 && `${deleted} deleted`,
+    ]
+      .filter(Boolean)
+      .join(', ');
   },
 };
 

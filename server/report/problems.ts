@@ -93,7 +93,7 @@ function* judgeContent({
   if (damaged_backups.length > 0) {
     yield [
       'warning',
-      `damaged backups: ${summarize(damaged_backups)}; a new backup mends what the nodes still have, and "sctool backup delete" removes the rest`,
+      `damaged backups: ${summarize(damaged_backups)}; a new backup mends what the nodes still have, and "sctool backup delete -T ${damaged_backups[0]}" removes one that stays damaged`,
     ];
   }
   if (backups.every(({ taken_at }) => taken_at === null)) return;
@@ -166,5 +166,9 @@ function* judgeNodes({ nodes, unknowns }: Evidence): Verdicts {
 
 function* judgeTasks({ suspended, failed_tasks }: Evidence): Verdicts {
   if (suspended) yield ['warning', 'the cluster is suspended; "sctool resume" lets its tasks run'];
-  for (const { task, cause } of failed_tasks) yield ['warning', describeFailure(task, cause)];
+  for (const { task, cause } of failed_tasks)
+    yield [
+      'warning',
+      `${describeFailure(task, cause)}; a DONE run clears this: "sctool start ${task}"`,
+    ];
 }

@@ -122,7 +122,7 @@ it('follows a cluster from unprotected to protected, and through each way of los
       /^Cluster: prod \(.{36}\)$/,
       /^State: +PROTECTED$/,
       new RegExp(`^Last backup: +backup/daily: \\w+ ago, ${tag}, next due by \\d`),
-      /^Last content check: +\d.*B read, no damage$/,
+      /^Last content check: +\d.*B read, no damage then$/,
       /^Tables not backed up: none$/,
       /^Repair deadlines: +none near/,
       /^Outstanding changes: +none$/,

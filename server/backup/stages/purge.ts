@@ -1,4 +1,5 @@
 import { combineErrors, messageOf } from '../../../common/errors.ts';
+import { summarize } from '../../../common/summarize.ts';
 import { isSnapshotChange, listResumable } from '../node-snapshots.ts';
 import { BACKUP_TYPE } from '../properties.ts';
 import { findRefusal, removeBackups, tidyTrees } from '../removal.ts';
@@ -41,7 +42,11 @@ export async function purge(run: Run, sparedTag?: string): Promise<void> {
   }
   if (removable.length > 0)
     run.log.info({ tags: removable.map(({ tag }) => tag) }, 'purging backups');
-  for (const left of await removeBackups(parts, removable, signal)) run.notice(left.message);
+  const left = await removeBackups(parts, removable, signal);
+  for (const { message } of left) run.notice(message);
+  // Such a run has no other result to show.
+  if (run.properties.purgeOnly && removable.length > 0 && left.length === 0)
+    run.notice(`purged ${summarize(removable.map(({ tag }) => tag))}`);
   // It takes a listing of all files, which a backup spends only where a crash has left something.
   const untidy = backups.filter(
     (backup) =>

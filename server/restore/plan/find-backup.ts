@@ -50,9 +50,13 @@ async function latestOf(backups: StoredBackup[], where: string, job: Job): Promi
   for (const backup of complete) {
     if (await covers(backup, wanted, job)) return backup;
   }
+  const damaged = backups.find(({ state }) => state === 'damaged');
+  const partialAdvice = damaged
+    ? `, or restore what is left of the damaged one with -T ${damaged.tag} --allow-partial`
+    : '';
   throw notFound(
     complete.length === 0
-      ? `${where} holds no complete backup${options.restore_schema ? ' with a schema' : ''}; see "sctool backup list"`
+      ? `${where} holds no complete backup${options.restore_schema ? ' with a schema' : ''}; see "sctool backup list"${partialAdvice}`
       : `no single complete backup in ${where} has all the selected tables; narrow --keyspace, or give a tag from "sctool backup list"`,
   );
 }

@@ -348,6 +348,14 @@ describe('choosing the backup', () => {
     expect(await latest([])).toMatchObject({ snapshot_tag: backup.snapshot_tag });
   });
 
+  it('names the damaged backup if `latest` finds no other', async () => {
+    const { location, files } = copyBucket(d);
+    rmSync(files(new RegExp(`meta.*${backup.snapshot_tag}`))[0]!);
+    expect(await refusal(d, { ...tables, location, snapshot_tag: 'latest' })).toContain(
+      `-T ${backup.snapshot_tag} --allow-partial`,
+    );
+  });
+
   it('never merges two clusters that have the same tag', async () => {
     const { location, root } = copyBucket(d);
     const other = '11111111-1111-4111-8111-111111111111';

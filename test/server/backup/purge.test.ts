@@ -43,7 +43,7 @@ describe('retention', () => {
       const { tag } = await world.run(task, { fault, lastAttempt: true });
       expect(await world.tags()).toEqual([...good, tag]);
     }
-    await purge(world);
+    expect((await purge(world)).notices).toEqual([expect.stringMatching(/^purged sm_\d+UTC$/)]);
 
     expect(await world.tags()).toEqual(good);
     await world.expectRestorable(...good);
