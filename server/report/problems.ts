@@ -9,6 +9,7 @@ import {
 } from '../../openapi/manager-api/report.ts';
 import { isRunning } from '../../openapi/manager-api/wire-constants.ts';
 import { isScheduled, type Task } from '../scheduler/task.ts';
+import { VALIDATE_TYPE } from '../validate/validate-kind.ts';
 import { makesBackups } from './backup-schedule.ts';
 import type { LastBackup } from './last-backups.ts';
 import { describeDeadlines, describeFailure, describeOverdue } from './wording.ts';
@@ -93,7 +94,7 @@ function* judgeContent({
   if (damaged_backups.length > 0) {
     yield [
       'warning',
-      `damaged backups: ${summarize(damaged_backups)}; a new backup mends what the nodes still have, and "sctool backup delete -T ${damaged_backups[0]}" removes one that stays damaged`,
+      `damaged backups: ${summarize(damaged_backups)}; a new backup mends what the nodes still have, and "sctool backup delete -T <tag>" removes one that stays damaged`,
     ];
   }
   if (backups.every(({ taken_at }) => taken_at === null)) return;
@@ -166,9 +167,11 @@ function* judgeNodes({ nodes, unknowns }: Evidence): Verdicts {
 
 function* judgeTasks({ suspended, failed_tasks }: Evidence): Verdicts {
   if (suspended) yield ['warning', 'the cluster is suspended; "sctool resume" lets its tasks run'];
-  for (const { task, cause } of failed_tasks)
-    yield [
-      'warning',
-      `${describeFailure(task, cause)}; a DONE run clears this: "sctool start ${task}"`,
-    ];
+  for (const { task, cause } of failed_tasks) {
+    // What a validation finds is put right by other tasks, whose success does not clear its failure.
+    const again = task.startsWith(`${VALIDATE_TYPE}/`)
+      ? `; then check again with "sctool start ${task}"`
+      : '';
+    yield ['warning', describeFailure(task, cause) + again];
+  }
 }

@@ -14,8 +14,8 @@ import { standingFailure } from './failed-tasks.ts';
 import { readLastBackup, tasksToReport } from './last-backups.ts';
 import type { ReportParts } from './parts.ts';
 import { findProblems, type Facts, type Unknowns } from './problems.ts';
-import { namingCluster } from './wording.ts';
 import { readUncoveredTables } from './uncovered-tables.ts';
+import { namingCluster } from './wording.ts';
 
 const TIME_LIMIT_MS = 2 * MINUTE;
 

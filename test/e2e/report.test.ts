@@ -154,7 +154,7 @@ it('follows a cluster from unprotected to protected, and through each way of los
     like(
       /^critical backup: the last backup of backup\/daily, sm_\w+, is damaged: .*Data.db/,
       /^warning content_check: damaged backups/,
-      /^warning tasks: validate_backup\/check failed with no retry left: broken snapshots/,
+      /^warning tasks: validate_backup\/check failed with no retry left: broken snapshots.*check again with "sctool start validate_backup\/check -c/,
     ),
   );
   const stopFailing = sim.rest.fail(
