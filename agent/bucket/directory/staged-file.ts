@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { mkdir, open, rename, rm, stat, type FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { codeOf, invalid, isAbsent } from '../../../common/errors.ts';
+import { invalid, isAbsent } from '../../../common/errors.ts';
 import { syncDirectory } from '../../../common/sync-to-disk.ts';
 
 const STAGED_NAME = /^\.drydock-[0-9a-f-]{36}\.partial$/;
@@ -26,13 +26,14 @@ export class StagedFile {
   static async create(root: string, key: string): Promise<StagedFile> {
     const target = join(root, key);
     const path = join(dirname(target), `.drydock-${randomUUID()}.partial`);
-    // A deletion on another node may remove the new directory while it is still empty.
+    // A deletion on another node may remove the new directory while it is still empty. Node
+    // reports one that vanishes in the middle of a recursive mkdir as ENOTDIR.
     for (let attempt = 1; ; attempt++) {
       try {
         if (attempt > 1) await makeDirectory(root, dirname(target));
         return new StagedFile(path, target, await open(path, 'wx'));
       } catch (error) {
-        if (codeOf(error) !== 'ENOENT' || attempt === MAX_CREATE_ATTEMPTS) throw error;
+        if (!isAbsent(error) || attempt === MAX_CREATE_ATTEMPTS) throw error;
       }
     }
   }
