@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
+import { MINUTE } from '../../../common/duration.ts';
 import { recording, type Exchange } from '../../cli/support/recording.ts';
 import { startDeployment, waitUntil } from '../../support/deployment.ts';
 import { hasSharedData, sharedData } from '../../support/shared-data.ts';
@@ -171,12 +172,17 @@ class Translation {
   }
 }
 
-/** The dates in a query were counted from the time of the recording. */
-function withDatesFromNow(url: string, recordedAt: string) {
-  return url.replace(/(?<=_date=)2[^&]+/g, (date) => {
-    const distance = Date.parse(decodeURIComponent(date)) - Date.parse(recordedAt);
-    return new Date(Date.now() + distance).toISOString();
-  });
+/** The dates in a query, and a task's start in the future, were counted from the time of the recording. */
+function withDatesFromNow(exchange: Exchange, recordedAt: string): Exchange {
+  const distanceOf = (date: string) => Date.parse(date) - Date.parse(recordedAt);
+  const fromNow = (date: string) => new Date(Date.now() + distanceOf(date)).toISOString();
+  return {
+    ...exchange,
+    url: exchange.url.replace(/(?<=_date=)2[^&]+/g, (date) => fromNow(decodeURIComponent(date))),
+    requestBody: exchange.requestBody.replace(/(?<=start_date\\?":\\?")2[^"\\]+/g, (date) =>
+      distanceOf(date) > MINUTE ? fromNow(date) : date,
+    ),
+  };
 }
 
 async function replay(origin: string, exchange: Exchange, names: Translation) {
@@ -243,8 +249,8 @@ it.skipIf(!hasSharedData)(
     for (const { number: line, at, exchanges } of recording) {
       await directions[line]?.();
       for (const exchange of exchanges) {
-        const url = withDatesFromNow(exchange.url, at);
-        const problems = await replay(new URL(prod.apiUrl).origin, { ...exchange, url }, names);
+        const current = withDatesFromNow(exchange, at);
+        const problems = await replay(new URL(prod.apiUrl).origin, current, names);
         findings.push(
           ...problems.map((problem) => ({
             line,
