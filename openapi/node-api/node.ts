@@ -49,6 +49,10 @@ export const databaseNode = z.object({
   /** The SSTable format versions that it can load, such as `me`. */
   sstableVersions: z.array(z.string()),
   capabilities,
+  /** What the node cannot be trusted with, by name, each with a sentence that says why. */
+  limitations: z.record(z.string(), z.string()).optional(),
+  /** Set if the agent does not know the node's release. */
+  releaseNotice: z.string().optional(),
   cql: z.object({
     address: z.string(),
     port: z.int(),

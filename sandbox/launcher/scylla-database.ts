@@ -20,7 +20,7 @@ export async function startScyllaDatabase(
   { directory, datacenters, release: releaseName = NEWEST_RELEASE, login }: DatabaseOptions,
   extras: ScyllaClusterOptions = {},
 ): Promise<ScyllaDatabase> {
-  const release = checkedRelease('ScyllaDB', extras.release ?? releaseName, releaseNames);
+  const release = extras.release ?? checkedRelease('ScyllaDB', releaseName, releaseNames);
   const credentials = extras.credentials ?? (login ? DEFAULT_LOGIN : undefined);
   const simulator = await startScyllaCluster({
     directory,

@@ -14,7 +14,8 @@ const PROFILES = {
   '2026.2': ['2026.2.0-0.20260630.e52b94a6c0d1', '2026.2.0'],
 } as const;
 
-export type ReleaseName = keyof typeof PROFILES;
+/** A profile's name, or any open release with its patch number, such as `2025.1.11`. */
+export type ReleaseName = keyof typeof PROFILES | `${number}.${number}.${number}`;
 
 /** Oldest first. */
 export const releaseNames = Object.keys(PROFILES) as ReleaseName[];
@@ -26,10 +27,11 @@ export class Release {
   readonly rank: number;
 
   constructor(readonly name: ReleaseName) {
-    if (!releaseNames.includes(name)) {
+    if (!releaseNames.includes(name) && !/^\d+\.\d+\.\d+$/.test(name)) {
       throw new Error(`unknown ScyllaDB release ${name}; choose from ${releaseNames.join(', ')}`);
     }
-    const [version, features] = PROFILES[name];
+    const profiles: Partial<Record<string, readonly [string, string]>> = PROFILES;
+    const [version, features] = profiles[name] ?? [`${name}-0.20260101.5f0c2d9a7e41`, name];
     this.version = version;
     this.rank = rankOf(features);
   }
@@ -39,8 +41,13 @@ export class Release {
     return this.rank >= rankOf(version);
   }
 
+  /** Whether it is `first` or later, but not yet `fixed`. */
+  between(first: string, fixed: string): boolean {
+    return this.has(first) && !this.has(fixed);
+  }
+
   get sstableVersions(): string[] {
-    const newer = [this.has('2025.4') ? ['ms'] : [], this.has('2026.2') ? ['mt'] : []];
+    const newer = [this.has('2025.4') ? ['ms'] : [], this.has('2026.1.7') ? ['mt'] : []];
     return ['ka', 'la', 'mc', 'md', 'me', ...newer.flat()];
   }
 }

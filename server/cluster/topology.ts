@@ -63,6 +63,11 @@ export class Topology {
     );
   }
 
+  /** Why the cluster has the limitation, if it does. One node that has it is enough. */
+  limitation(name: string): string | undefined {
+    return this.live.map((node) => node.description.limitations?.[name]).find(Boolean);
+  }
+
   node(hostId: string): ClusterNode | undefined {
     return this.nodes.find((node) => node.hostId === hostId);
   }

@@ -12,7 +12,7 @@ export async function readKeyspaces(rest: ScyllaRest, release: Release): Promise
   const [replicated, tablets, tables] = await Promise.all([
     names({ type: 'non_local_strategy' }),
     // Older releases ignore the parameter, and would call every keyspace a tablet one.
-    release.atLeast(6, 0) ? names({ replication: 'tablets' }) : ([] as string[]),
+    release.has('tablets') ? names({ replication: 'tablets' }) : ([] as string[]),
     rest.get('/column_family/name', z.array(z.string())),
   ]);
   // Only the first colon separates: Alternator's table names have more.

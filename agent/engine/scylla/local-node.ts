@@ -60,5 +60,7 @@ async function describe(rest: ScyllaRest, apiHost: string): Promise<DatabaseNode
     ),
     sstableVersions: sstableVersionsOf(release),
     capabilities: capabilitiesOf(release, { raftSchema }),
+    limitations: release.limitations,
+    releaseNotice: release.notice,
   };
 }

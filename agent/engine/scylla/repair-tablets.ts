@@ -48,12 +48,12 @@ export function createTabletRepairs(
     async start(request, signal, onWait) {
       const version = await release();
       // An older node would ignore the parameter.
-      if (request.incrementalMode && !version.atLeast(2025, 4)) {
+      if (request.incrementalMode && !version.has('incrementalRepair')) {
         throw invalid('an incremental mode needs ScyllaDB 2025.4 or later');
       }
       for (let pauseMs = 50; ; pauseMs = Math.min(pauseMs * 2, 5 * SECOND)) {
         try {
-          return follow(await sendRequest(rest, request), version.atLeast(2025, 4, 3));
+          return follow(await sendRequest(rest, request), version.has('tabletRepairOutcome'));
         } catch (error) {
           if (isRefusal(error, COLOCATED)) return colocated(error);
           // The other request may be anyone's, so it is waited for and never aborted.

@@ -8,7 +8,7 @@ import { pairs, type ScyllaRest } from './rest.ts';
 const AGREEMENT_LIMIT_MS = 2 * MINUTE;
 
 export async function awaitSchema(rest: ScyllaRest, release: Release): Promise<void> {
-  if (release.atLeast(6, 1)) return rest.send('POST', '/raft/read_barrier');
+  if (release.has('readBarrier')) return rest.send('POST', '/raft/read_barrier');
 
   // Without a read barrier, the best to be had is that all live nodes agree.
   const deadline = Date.now() + AGREEMENT_LIMIT_MS;

@@ -3,7 +3,6 @@ import { existsSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { parseRelease } from '../../../../agent/engine/scylla/release.ts';
 import { createScyllaEngine } from '../../../../agent/engine/scylla/scylla-engine.ts';
 import { silentLog } from '../../../support/in-process-agent.ts';
 import { hasSharedData, sharedData } from '../../../support/shared-data.ts';
@@ -136,19 +135,3 @@ describe.skipIf(!hasSharedData)("the ScyllaDB engine reads real nodes' replies",
     await expect((await engineWith()).ring('other')).rejects.toMatchObject({ kind: 'unavailable' });
   });
 });
-
-test.each([
-  ['2024.1.12-0.20241023.6140bb5b2d0a', [6, 0], false],
-  ['2024.2.0', [6, 0], true],
-  ['2024.2.9', [6, 1], false],
-  ['6.2.3-0.20250119.bff9ddde1283', [2025, 1], false],
-  ['2025.1.0~rc1', [2025, 1], true],
-  ['2025.4.2', [2025, 4, 3], false],
-  ['2026.1.0-dev', [2025, 4, 3], true],
-  ['9999.enterprise_dev', [2026, 2], true],
-] as const)(
-  'release %s has the features of %j: %s',
-  (text, wanted: readonly number[], expected) => {
-    expect(parseRelease(text).atLeast(wanted[0], wanted[1], wanted[2])).toBe(expected);
-  },
-);

@@ -1,0 +1,1 @@
+export const ALTERNATOR_ROWS = {} as const;

@@ -1,0 +1,1 @@
+export const CQL_ROWS = {} as const;

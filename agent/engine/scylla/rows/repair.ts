@@ -1,0 +1,1 @@
+export const REPAIR_ROWS = {} as const;
