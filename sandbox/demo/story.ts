@@ -14,7 +14,9 @@ export interface Stage {
 }
 
 interface BackupProgress {
-  progress: { snapshot_tag: string; size: number; skipped: number };
+  snapshot_tag: string;
+  size: number;
+  skipped: number;
 }
 
 // A retry would come after ten minutes.
@@ -29,6 +31,9 @@ export async function tellStory(stage: Stage): Promise<void> {
   await restore(stage, tag);
   await diverge(stage);
   await repair(stage);
+  const lastTag = await backUpRepaired(stage);
+  await destroy(stage);
+  await restoreInOneStep(stage, lastTag);
 }
 
 async function createData({ sample, sctool }: Stage): Promise<void> {
@@ -43,11 +48,11 @@ async function backUp({ sctool, location, taskName }: Stage): Promise<void> {
   await sctool.show('backup', '--name', taskName, '-L', location, ...ONCE);
 }
 
-async function backUpAgain({ sample, sctool, location, taskName }: Stage): Promise<string> {
+async function backUpAgain(stage: Stage): Promise<string> {
+  const { sample, sctool, location } = stage;
   heading('Overwrite, delete and add some rows, and back up again');
   await sample.change();
-  await sctool.show('start', `backup/${taskName}`, '--wait');
-  const { progress } = await sctool.json<BackupProgress>('progress', `backup/${taskName}`);
+  const progress = await runBackupAgain(stage);
   const percent = Math.floor((100 * progress.skipped) / progress.size);
   console.log(
     `Reused from the first backup: ${progress.skipped} of ${progress.size} bytes (${percent}%).`,
@@ -87,6 +92,25 @@ async function repair(stage: Stage): Promise<void> {
   heading('Repair');
   await stage.sctool.show('repair', ...ONCE);
   await requireExactRows(stage, 'the repair');
+}
+
+/** Its SSTables now came by streaming, and such files differ from those that a flush writes. */
+async function backUpRepaired(stage: Stage): Promise<string> {
+  heading('Back up the restored and repaired cluster');
+  return (await runBackupAgain(stage)).snapshot_tag;
+}
+
+async function restoreInOneStep(stage: Stage, tag: string): Promise<void> {
+  heading('Restore that backup, schema and tables at once');
+  const parts = ['--restore-schema', '--restore-tables'];
+  await stage.sctool.show('restore', ...parts, '-L', stage.location, '-T', tag, ...ONCE);
+  await requireExactRows(stage, 'the second restore');
+}
+
+async function runBackupAgain({ sctool, taskName }: Stage): Promise<BackupProgress> {
+  await sctool.show('start', `backup/${taskName}`, '--wait');
+  const reply = await sctool.json<{ progress: BackupProgress }>('progress', `backup/${taskName}`);
+  return reply.progress;
 }
 
 async function requireExactRows(stage: Stage, after: string): Promise<void> {

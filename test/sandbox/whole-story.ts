@@ -4,7 +4,7 @@ import type { Outcome } from '../../sandbox/launcher/programs.ts';
 /** Checks what the demo prints for three nodes and two tables. */
 export function expectWholeStory({ code, stdout, stderr }: Outcome) {
   expect(code, stdout + stderr).toBe(0);
-  expect(stdout.match(/(?<=^\$ sctool )\w+(?: list| --restore-\w+)?/gm)).toEqual([
+  expect(stdout.match(/(?<=^\$ sctool )\w+(?: list|(?: --restore-\w+)+)?/gm)).toEqual([
     'status',
     'backup',
     'start',
@@ -12,13 +12,15 @@ export function expectWholeStory({ code, stdout, stderr }: Outcome) {
     'restore --restore-schema',
     'restore --restore-tables',
     'repair',
+    'start',
+    'restore --restore-schema --restore-tables',
   ]);
   expect(Number(/Reused from the first backup: .*\((\d+)%\)/.exec(stdout)?.[1])).toBeGreaterThan(
     50,
   );
-  expect(stdout.match(/roles, permissions/g), 'a warning is given once').toHaveLength(1);
+  expect(stdout.match(/roles, permissions/g), 'once for each schema').toHaveLength(2);
 
-  const [restored, diverged, repaired] = stdout
+  const [restored, diverged, repaired, restoredAgain] = stdout
     .split('Rows on each replica')
     .slice(1)
     .map((part) => part.match(/all \d+ match|DIFFERENT/g));
@@ -26,4 +28,5 @@ export function expectWholeStory({ code, stdout, stderr }: Outcome) {
   expect(restored).toEqual(Array(6).fill(same));
   expect(diverged).toEqual([same, same, 'DIFFERENT', same, same, 'DIFFERENT']);
   expect(repaired).toEqual(Array(6).fill(same));
+  expect(restoredAgain).toEqual(Array(6).fill(same));
 }
