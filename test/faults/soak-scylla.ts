@@ -1,0 +1,76 @@
+import { messageOf } from '../../common/errors.ts';
+import { NEWEST_RELEASE, releaseNames } from '../../sandbox/scylla/release.ts';
+import { playHistory } from './history.ts';
+import { describePlan, OPERATIONS, planOf, type Plan } from './plan.ts';
+import type { Soak } from './soak-record.ts';
+import { World } from './world.ts';
+
+// Dropped tables leave their directories behind, which would slow a cluster down for ever.
+const HISTORIES_IN_A_WORLD = 40;
+
+export interface ScyllaSoakOptions {
+  /** A profile of the simulator, or `all`. */
+  release?: string;
+  /** JSON that replaces parts of each plan. */
+  plan?: string;
+  parallel: number;
+}
+
+/** Plays histories of faults on simulated nodes, in `parallel` worlds at once. */
+export async function soakScylla(soak: Soak, options: ScyllaSoakOptions) {
+  const { release = NEWEST_RELEASE, parallel } = options;
+  const turns = turnsOf(release === 'all' ? releaseNames : [release], soak.limits.count, parallel);
+  await Promise.all(
+    Array.from({ length: parallel }, async () => {
+      while (!soak.isOver) {
+        const turn = turns.next().value;
+        if (!turn) return;
+        // Its seeds are taken at once, so that they follow each other and cover every operation.
+        const seeds = Array.from({ length: turn.histories }, () => soak.nextSeed());
+        const plans = seeds.flatMap((seed): Plan[] =>
+          seed === undefined ? [] : [{ ...planOf(seed), ...JSON.parse(options.plan ?? '{}') }],
+        );
+        while (plans.length > 0 && !soak.isLate) await playInOneWorld(soak, turn.release, plans);
+      }
+    }),
+  );
+}
+
+/** Takes the releases in turn. A world has one release and is slow to start, so a turn is several histories. */
+function* turnsOf(releases: readonly string[], count: number, parallel: number) {
+  const isEndless = count === Infinity;
+  const longest = isEndless && releases.length > 1 ? OPERATIONS.length : HISTORIES_IN_A_WORLD;
+  const each = Math.max(Math.ceil(count / releases.length / longest), parallel / releases.length);
+  const turns = Math.ceil(each) * releases.length;
+  for (let turn = 0; turn < turns; turn++) {
+    const histories = isEndless ? longest : Math.ceil((count - turn) / turns);
+    yield { release: releases[turn % releases.length]!, histories };
+  }
+}
+
+/** Takes plans off the list. A failure may have left anything behind, so it ends its world. */
+async function playInOneWorld(soak: Soak, release: string, plans: Plan[]) {
+  const world = new World();
+  let started: Promise<World> | undefined;
+  try {
+    for (let plan; !soak.isLate && (plan = plans.shift());) {
+      soak.begin(release);
+      try {
+        const { status, struck } = await playHistory(
+          await (started ??= world.start(release)),
+          plan,
+        );
+        console.log(`ok    ${release}, ${describePlan(plan)} (${status}; ${struck.length} struck)`);
+        for (const name of struck) soak.note(`fault: ${name}`);
+        if (struck.length === 0) soak.note('histories in which no fault struck');
+        soak.note(`${plan.operation} ended as ${status}`);
+      } catch (error) {
+        const flags = `--seed ${plan.seed} --release ${release}`;
+        soak.fail(`${release}, ${describePlan(plan)}`, messageOf(error), flags);
+        return console.error(world.deployment.logs());
+      }
+    }
+  } finally {
+    await world.stop();
+  }
+}
