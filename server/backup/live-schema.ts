@@ -11,6 +11,7 @@ import {
 } from '../cluster/alternator-client.ts';
 import type { ClusterConnection } from '../cluster/cluster-connection.ts';
 import { describeSchema } from '../cluster/describe-schema.ts';
+import { isPaxosTable } from '../cluster/table-inventory.ts';
 import type { Topology } from '../cluster/topology.ts';
 
 const TABLES_AT_ONCE = 8;
@@ -77,7 +78,8 @@ async function describeAlternator(
   } while (after);
 
   const tables = await mapSettled(
-    names,
+    // Some releases list the table of a table's lightweight transactions, which they cannot describe.
+    names.filter((table) => !isPaxosTable({ keyspace: '', table })),
     (name) => describeTable(name).catch(unlessRefusedAs('ResourceNotFoundException')),
     TABLES_AT_ONCE,
   );

@@ -1,5 +1,6 @@
 import {
   addKeyspace,
+  addPaxosTable,
   addTable,
   announce,
   dropKeyspace,
@@ -8,44 +9,34 @@ import {
 } from '../schema/catalog.ts';
 import type { Column, Table } from '../schema/model.ts';
 import { NO_QUORUM, type ClusterState } from '../state.ts';
+import { AlternatorError, notFound, validation } from './errors.ts';
 import type {
   AlternatorTable,
   AttributeDefinition,
   KeyElement,
   SecondaryIndex,
   TableDefinition,
+  VectorIndex,
 } from './table-model.ts';
-
-export class AlternatorError extends Error {
-  constructor(
-    readonly type: string,
-    message: string,
-    readonly status = 400,
-  ) {
-    super(message);
-  }
-}
+import { initialTabletsOf, TTL_TAG, visibleTags, withTags, type Tag } from './tags.ts';
 
 /** The members that any of the actions reads. */
 export interface Input extends Partial<TableDefinition> {
   BillingMode?: string;
-  Tags?: AlternatorTable['tags'];
+  Tags?: Tag[];
+  ConditionExpression?: string;
   ResourceArn?: string;
   Limit?: number;
   ExclusiveStartTableName?: string;
   TimeToLiveSpecification?: { Enabled: boolean; AttributeName: string };
   GlobalSecondaryIndexUpdates?: { Create?: SecondaryIndex; Delete?: { IndexName: string } }[];
+  VectorIndexUpdates?: { Create?: VectorIndex; Delete?: { IndexName: string } }[];
 }
 
 type Found = Table & { alternator: AlternatorTable };
 
 const TYPES: Record<string, string> = { S: 'text', N: 'decimal', B: 'blob' };
 const ATTRIBUTES: Column = { name: ':attrs', type: 'map<text, blob>', kind: 'regular' };
-
-export const validation = (message: string): AlternatorError =>
-  new AlternatorError('ValidationException', message);
-const notFound = (what: string): AlternatorError =>
-  new AlternatorError('ResourceNotFoundException', `Requested resource not found: ${what}`);
 
 /** The actions that manage tables. Items are not simulated. */
 export const ACTIONS: Record<string, (state: ClusterState, input: Input) => object> = {
@@ -60,9 +51,13 @@ export const ACTIONS: Record<string, (state: ClusterState, input: Input) => obje
   },
 
   ListTables(state, { Limit = 100, ExclusiveStartTableName: after = '' }) {
-    const names = state.tables.flatMap(({ name, alternator }) =>
-      alternator && name > after ? name : [],
-    );
+    const listsPaxos = !state.release.has('2026.2.2');
+    const names = state.tables
+      .filter(
+        ({ alternator, kind, base }) =>
+          alternator ?? (listsPaxos && kind === 'paxos' && base?.alternator),
+      )
+      .flatMap(({ name }) => (name > after ? name : []));
     const TableNames = names.sort().slice(0, Limit);
     return {
       TableNames,
@@ -70,11 +65,20 @@ export const ACTIONS: Record<string, (state: ClusterState, input: Input) => obje
     };
   },
 
-  UpdateTable(
-    state,
-    { TableName, AttributeDefinitions = [], GlobalSecondaryIndexUpdates: updates },
-  ) {
+  // The item is not kept, but a condition makes the write a lightweight transaction.
+  PutItem(state, { TableName, ConditionExpression }) {
     const table = find(state, TableName);
+    if (ConditionExpression !== undefined) addPaxosTable(state, table);
+    return {};
+  },
+
+  UpdateTable(state, input) {
+    const { TableName, AttributeDefinitions = [], GlobalSecondaryIndexUpdates: updates } = input;
+    const table = find(state, TableName);
+    if (input.VectorIndexUpdates && state.release.has('2026.2')) {
+      changeSchema(state, 'UPDATED', table.keyspace.name, () => updateVectorIndex(table, input));
+      return { TableDescription: describe(table) };
+    }
     const [update, ...more] = updates ?? [];
     if (!update || more.length > 0) throw validation('exactly one index update is required');
     if (!state.release.has('2025.1')) throw validation('GlobalSecondaryIndexUpdates not supported');
@@ -85,36 +89,43 @@ export const ACTIONS: Record<string, (state: ClusterState, input: Input) => obje
     return { TableDescription: describe(table) };
   },
 
-  ListTagsOfResource: (state, input) => ({ Tags: findByArn(state, input).tags }),
+  ListTagsOfResource: (state, input) => ({
+    Tags: visibleTags(findByArn(state, input).tags, state.release),
+  }),
 
   TagResource(state, input) {
     const table = findByArn(state, input);
-    const tags = [...table.tags, ...(input.Tags ?? [])];
-    table.tags = [...new Map(tags.map((tag) => [tag.Key, tag])).values()];
+    table.tags = withTags(table.tags, input.Tags ?? [], state.release);
     return {};
   },
 
   DescribeTimeToLive(state, { TableName }) {
-    const { ttlAttribute: AttributeName } = find(state, TableName).alternator;
+    const AttributeName = find(state, TableName).alternator.tags.get(TTL_TAG);
     const TimeToLiveStatus = AttributeName ? 'ENABLED' : 'DISABLED';
     return { TimeToLiveDescription: { TimeToLiveStatus, AttributeName } };
   },
 
   UpdateTimeToLive(state, { TableName, TimeToLiveSpecification: ttl }) {
-    const { alternator } = find(state, TableName);
+    const { tags } = find(state, TableName).alternator;
     if (!ttl?.AttributeName) throw validation('UpdateTimeToLive requires an AttributeName');
-    if (ttl.Enabled === (alternator.ttlAttribute !== undefined)) {
+    if (ttl.Enabled === tags.has(TTL_TAG)) {
       throw validation(`TTL is already ${ttl.Enabled ? 'enabled' : 'disabled'}`);
     }
-    alternator.ttlAttribute = ttl.Enabled ? ttl.AttributeName : undefined;
+    if (ttl.Enabled) tags.set(TTL_TAG, ttl.AttributeName);
+    else tags.delete(TTL_TAG);
     return { TimeToLiveSpecification: ttl };
   },
 };
 
 function find(state: ClusterState, name = ''): Found {
   const table = state.findTable(`alternator_${name}`, name);
-  if (!table?.alternator) throw notFound(`Table: ${name} not found`);
-  return table as Found;
+  if (table?.alternator) return table as Found;
+  checkName(name);
+  throw notFound(`Table: ${name} not found`);
+}
+
+function checkName(name: string): void {
+  if (!/^[\w.-]{3,192}$/.test(name)) throw validation(`TableName '${name}' is not valid`);
 }
 
 function findByArn(state: ClusterState, { ResourceArn }: Input): AlternatorTable {
@@ -166,10 +177,12 @@ function keyColumns(key: KeyElement[], attributes: AttributeDefinition[]): Colum
 }
 
 function createTable(state: ClusterState, input: Input): Found {
-  const { BillingMode: billingMode = 'PROVISIONED', Tags: tags = [], ...given } = input;
+  const { release } = state;
+  const { BillingMode: billingMode = 'PROVISIONED', Tags = [], ...given } = input;
   const { TableName: name = '', KeySchema = [], AttributeDefinitions = [] } = given;
   const definition = { ...given, TableName: name, KeySchema, AttributeDefinitions };
-  if (!/^[\w.-]{3,192}$/.test(name)) throw validation(`TableName '${name}' is not valid`);
+  checkName(name);
+  if (!release.has('2026.2')) delete definition.VectorIndexes;
   if ((billingMode === 'PROVISIONED') !== (given.ProvisionedThroughput !== undefined)) {
     throw validation('ProvisionedThroughput goes with BillingMode PROVISIONED, and only with it');
   }
@@ -177,8 +190,21 @@ function createTable(state: ClusterState, input: Input): Found {
     ...(given.GlobalSecondaryIndexes ?? []).map((index) => ({ index, separator: ':' })),
     ...(given.LocalSecondaryIndexes ?? []).map((index) => ({ index, separator: '!:' })),
   ];
-  for (const { index } of indexes) keyColumns(index.KeySchema, AttributeDefinitions);
   const columns = [...keyColumns(KeySchema, AttributeDefinitions), ATTRIBUTES];
+  for (const { index, separator } of indexes) {
+    // Later releases leave an index's key in the map of attributes.
+    const hasColumns = !release.has(separator === ':' ? '2025.1' : '2025.4');
+    for (const column of keyColumns(index.KeySchema, AttributeDefinitions)) {
+      const isNew = columns.every((other) => other.name !== column.name);
+      if (hasColumns && isNew) columns.push({ ...column, kind: 'regular' });
+    }
+  }
+  const tags = withTags(new Map(), Tags, release);
+  const initialTablets = initialTabletsOf(tags, release);
+  const hasStream = given.StreamSpecification?.StreamEnabled;
+  if (hasStream && initialTablets !== undefined && !release.has('2026.2')) {
+    throw validation('Streams not yet supported on a table using tablets (issue #23838)');
+  }
   const keyspaceName = `alternator_${name}`;
   if (state.keyspaces.has(keyspaceName)) {
     throw new AlternatorError('ResourceInUseException', `Table ${name} already exists`);
@@ -188,10 +214,8 @@ function createTable(state: ClusterState, input: Input): Found {
     const copies = state.nodes.length >= 3 ? '3' : '1';
     const factors = Object.fromEntries(state.datacenters.map((dc) => [dc, copies]));
     const replication = { strategy: 'NetworkTopologyStrategy', factors } as const;
-    const keyspace = addKeyspace(state, { name: keyspaceName, replication });
-    const options = given.StreamSpecification?.StreamEnabled
-      ? { cdc: { enabled: 'true' } }
-      : undefined;
+    const keyspace = addKeyspace(state, { name: keyspaceName, replication, initialTablets });
+    const options = hasStream ? { cdc: { enabled: 'true' } } : undefined;
     const table = Object.assign(addTable(state, keyspace, { name, columns, options }), {
       alternator: { definition, billingMode, tags, createdAt: Math.floor(Date.now() / 1000) },
     });
@@ -243,4 +267,18 @@ function deleteGlobalIndex(state: ClusterState, table: Found, name = ''): void {
   const others = definition.GlobalSecondaryIndexes?.filter(({ IndexName }) => IndexName !== name);
   definition.GlobalSecondaryIndexes = others;
   dropTable(state, view);
+}
+
+// The index itself is built by a service outside the node.
+function updateVectorIndex({ name, alternator: { definition } }: Found, input: Input): void {
+  const [{ Create, Delete } = {}] = input.VectorIndexUpdates ?? [];
+  const all = definition.VectorIndexes ?? [];
+  const indexName = (Create ?? Delete)?.IndexName;
+  const others = all.filter(({ IndexName }) => IndexName !== indexName);
+  const exists = others.length < all.length;
+  if (Create && exists)
+    throw validation(`Vector index ${indexName} already exists in table ${name}`);
+  if (!Create && !exists) throw notFound(`No vector index ${indexName} in table ${name}`);
+  const now = Create ? [...others, Create] : others;
+  definition.VectorIndexes = now.length > 0 ? now : undefined;
 }

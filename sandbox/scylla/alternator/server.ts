@@ -5,7 +5,8 @@ import type { KeyPair } from '../certificates.ts';
 import type { ScyllaNode } from '../node.ts';
 import type { ClusterState } from '../state.ts';
 import { DroppedReply } from '../tap.ts';
-import { ACTIONS, AlternatorError, validation, type Input } from './actions.ts';
+import { ACTIONS, type Input } from './actions.ts';
+import { AlternatorError, validation } from './errors.ts';
 import { checkSignature } from './signature.ts';
 
 export function createAlternatorServer(

@@ -14,12 +14,18 @@ export interface SecondaryIndex {
   Projection?: object;
 }
 
+export interface VectorIndex {
+  IndexName: string;
+  VectorAttribute: { AttributeName: string; Dimensions: number };
+}
+
 export interface TableDefinition {
   TableName: string;
   KeySchema: KeyElement[];
   AttributeDefinitions: AttributeDefinition[];
   GlobalSecondaryIndexes?: SecondaryIndex[];
   LocalSecondaryIndexes?: SecondaryIndex[];
+  VectorIndexes?: VectorIndex[];
   StreamSpecification?: { StreamEnabled?: boolean; StreamViewType?: string };
   ProvisionedThroughput?: object;
 }
@@ -30,6 +36,6 @@ export interface AlternatorTable {
   billingMode: string;
   /** Seconds since the epoch. */
   createdAt: number;
-  tags: { Key: string; Value: string }[];
-  ttlAttribute?: string;
+  /** The node's own too, such as the attribute of the time to live. */
+  tags: Map<string, string>;
 }

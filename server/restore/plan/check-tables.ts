@@ -22,14 +22,18 @@ export function checkColumns(
   }
   const mismatches = pairs.flatMap((pair) => {
     const [before, now] = [saved.table(pair.source), target.table(pair.target)];
-    // An index can add a column to an Alternator table at any time.
-    if (!before || !now || isAlternatorTable(pair.source)) return [];
+    if (!before || !now) return [];
     const { fatal, harmless } = compareTables(
       { schema: saved, table: before },
       { schema: target, table: now },
     );
     for (const difference of harmless) warn(`${formatTable(pair.target)}: ${difference}`);
-    return fatal.length > 0 ? `${formatTable(pair.target)}: ${fatal.join(', and ')}` : [];
+    if (fatal.length === 0) return [];
+    // A column that is added by hand would stay hidden from the table's indexes.
+    const advice = isAlternatorTable(pair.source)
+      ? " (older releases keep an index's key in a column: delete the table, and add --restore-schema)"
+      : '';
+    return `${formatTable(pair.target)}: ${fatal.join(', and ')}${advice}`;
   });
   if (mismatches.length > 0) {
     throw invalid(`tables in the cluster do not match the backup: ${firstFew(mismatches)}`);

@@ -5,6 +5,7 @@ import type { BackupSchema } from '../../../openapi/node-api/catalogue.ts';
 import { connectAlternator, definitionOf, storageOf } from '../schema/alternator-tables.ts';
 import { planSchema, schemaConflict } from '../schema/plan-schema.ts';
 import type { Schema } from '../schema/schema.ts';
+import { planAlternatorTable } from './plan-alternator.ts';
 import type { Planning, SchemaWork } from './restore-plan.ts';
 import { checkPatterns, NO_ROLES, nothingSelected } from './select-tables.ts';
 
@@ -58,7 +59,10 @@ export async function planSchemaWork(
   }
   if (tables.length + keyspaces.length + alternator.length === 0) throw nothingSelected(planning);
   omit(NO_ROLES);
-  return { objects, alternatorTables: alternator.map(([, table]) => table) };
+  return {
+    objects,
+    alternatorTables: alternator.map(([, table]) => planAlternatorTable(planning, table, saved)),
+  };
 }
 
 export function tablesCreatedBy({ objects, alternatorTables }: SchemaWork): TableName[] {

@@ -1,5 +1,4 @@
 import { invalid } from '../../../common/errors.ts';
-import type { AlternatorTableSchema } from '../../../common/schema-file.ts';
 import { firstFew } from '../../../common/summarize.ts';
 import type { TableName } from '../../../common/table-name.ts';
 import type { Capabilities } from '../../../openapi/node-api/node.ts';
@@ -8,6 +7,7 @@ import type { StoredBackup } from '../../backup/verdict.ts';
 import type { LiveNode } from '../../cluster/topology.ts';
 import type { View } from '../changes/dropped-views.ts';
 import type { PoolSource } from '../data/batch-pool.ts';
+import type { PlannedAlternatorTable } from '../schema/alternator-tables.ts';
 import type { SchemaObject } from '../schema/schema.ts';
 import type { Job } from '../services.ts';
 
@@ -37,7 +37,7 @@ export interface Source extends PoolSource, Omit<BatchSource, 'sstables'> {
 
 export interface SchemaWork {
   objects: SchemaObject[];
-  alternatorTables: AlternatorTableSchema[];
+  alternatorTables: PlannedAlternatorTable[];
 }
 
 export interface RestorePlan {

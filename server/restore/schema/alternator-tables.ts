@@ -37,6 +37,16 @@ const tableDefinition = z.object({
   AttributeDefinitions: z.array(z.object({ AttributeName: z.string(), AttributeType: z.string() })),
   GlobalSecondaryIndexes: unsetAsAbsent(indexes),
   LocalSecondaryIndexes: unsetAsAbsent(indexes),
+  VectorIndexes: unsetAsAbsent(
+    z.array(
+      z.object({
+        IndexName: z.string(),
+        VectorAttribute: z.object({ AttributeName: z.string(), Dimensions: z.number() }),
+        Projection: unsetAsAbsent(z.object({ ProjectionType: z.string() })),
+        SimilarityFunction: unsetAsAbsent(z.string()),
+      }),
+    ),
+  ),
   StreamSpecification: unsetAsAbsent(
     z.object({ StreamEnabled: z.boolean().nullish(), StreamViewType: unsetAsAbsent(z.string()) }),
   ).transform((stream) => (stream?.StreamEnabled ? stream : undefined)),
@@ -46,6 +56,12 @@ const capacity = z.object({
   WriteCapacityUnits: z.number().positive(),
 });
 export type AlternatorDefinition = z.output<typeof tableDefinition>;
+
+/** A saved table, made fit for the cluster that it is created in. */
+export interface PlannedAlternatorTable extends AlternatorTableSchema {
+  /** Attributes that its files hold in columns of their own, each with its CQL type. */
+  columns: { name: string; type: string }[];
+}
 
 /** Where Alternator keeps a table's rows. */
 export function storageOf(tableName: string): TableName {

@@ -1,0 +1,80 @@
+import { invalid } from '../../../common/errors.ts';
+import type { AlternatorTableSchema } from '../../../common/schema-file.ts';
+import { Topology } from '../../cluster/topology.ts';
+import { formatType } from '../cql/statement.ts';
+import {
+  definitionOf,
+  storageOf,
+  type PlannedAlternatorTable,
+} from '../schema/alternator-tables.ts';
+import type { Schema } from '../schema/schema.ts';
+import type { Planning } from './restore-plan.ts';
+
+const TABLETS_TAG = 'system:initial_tablets';
+const ISOLATION_TAG = 'system:write_isolation';
+const ATTRIBUTE_MAP = ':attrs';
+
+/** Fits a saved table to the cluster's release, and refuses one whose rows it could not serve. */
+export function planAlternatorTable(
+  planning: Planning,
+  table: AlternatorTableSchema,
+  saved: Schema,
+): PlannedAlternatorTable {
+  const topology = new Topology(planning.nodes);
+  const { TableName, VectorIndexes = [] } = definitionOf(table);
+  const noVectors = topology.limitation('alternatorVectorIndexes');
+  if (noVectors && VectorIndexes.length > 0) {
+    const names = VectorIndexes.map(({ IndexName }) => IndexName).join(', ');
+    planning.omit(`Alternator table ${TableName} is created without ${names}: ${noVectors}`);
+  }
+  return {
+    ...table,
+    describe: noVectors ? { ...table.describe, VectorIndexes: undefined } : table.describe,
+    tags: tagsFor(planning, table, topology),
+    columns: columnsFor(planning, table, saved, topology),
+  };
+}
+
+function tagsFor(
+  { warn }: Planning,
+  table: AlternatorTableSchema,
+  topology: Topology,
+): AlternatorTableSchema['tags'] {
+  const { TableName, StreamSpecification } = definitionOf(table);
+  // Older releases list their own tags too, such as the one that holds the time to live.
+  const tags = (table.tags ?? []).filter(
+    ({ Key }) => !Key.startsWith('system:') || Key === ISOLATION_TAG,
+  );
+  if (topology.limitation('alternatorTabletsTag')) return tags;
+  let tablets = table.tags?.find(({ Key }) => Key === TABLETS_TAG)?.Value;
+  const noStreams = StreamSpecification && topology.limitation('alternatorTabletStreams');
+  if (noStreams && (tablets === undefined || /^\d/.test(tablets))) {
+    warn(`Alternator table ${TableName} is created on vnodes: ${noStreams}`);
+    tablets = 'none';
+  }
+  return tablets === undefined ? tags : [...tags, { Key: TABLETS_TAG, Value: tablets }];
+}
+
+/** Older releases gave the key of each index a column, and no node loads a column that it lacks. */
+function columnsFor(
+  { options, warn }: Planning,
+  table: AlternatorTableSchema,
+  saved: Schema,
+  topology: Topology,
+): PlannedAlternatorTable['columns'] {
+  const { TableName, KeySchema, LocalSecondaryIndexes = [] } = definitionOf(table);
+  const standard = [ATTRIBUTE_MAP, ...KeySchema.map(({ AttributeName }) => AttributeName)];
+  const columns = (saved.table(storageOf(TableName))?.statements[0].members ?? [])
+    .filter(({ name }) => !standard.includes(name))
+    .map(({ name, type }) => ({ name, type: formatType(type) }));
+
+  const noColumns = topology.limitation('alternatorLocalIndexColumns');
+  const blind = LocalSecondaryIndexes.find((index) =>
+    index.KeySchema.some(({ AttributeName }) => columns.some(({ name }) => name === AttributeName)),
+  );
+  if (!noColumns || !blind) return columns;
+  const problem = `the backup's rows do not fit a new Alternator table ${TableName}: they hold the key of its local index ${blind.IndexName} in a column, and ${noColumns}; restore it into a cluster of the release that created it and upgrade that, or leave it out with --keyspace`;
+  if (options.restore_tables) throw invalid(problem);
+  warn(problem);
+  return [];
+}
