@@ -62,6 +62,10 @@ export interface ScyllaClusterOptions {
   objectStores?: ObjectStore[];
   /** Schema through Raft on 5.4 and 2024.1. Later releases always have it. */
   consistentClusterManagement?: boolean;
+  /** ScyllaDB's `rf_rack_valid_keyspaces`, from 2025.1. Views on tablets need it on 2025.4. */
+  rfRackValidKeyspaces?: boolean;
+  /** The experimental feature that views on tablets need from 2025.1 to 2025.3. */
+  viewsWithTablets?: boolean;
   /** The user that the nodes seem to run as. Only root can choose another than itself. */
   uid?: number;
   /** Decides the tokens and the order of lists. */
