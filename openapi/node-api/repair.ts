@@ -1,7 +1,11 @@
 import { z } from 'zod';
+import { MINUTE } from '../../common/duration.ts';
 import { INCREMENTAL_MODES } from '../manager-api/repair.ts';
 import { defineCall, defineJob, nothing } from './operation.ts';
 import { tableName, tokenText } from './values.ts';
+
+/** By then a node has stored a switch of tablet balancing, or has given up on it. */
+export const BALANCING_STORED_WITHIN_MS = 2 * MINUTE;
 
 const repairJobProgress = z.object({
   /** The job was cancelled but goes on, because the node's only abort would end other repairs too. */

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { normalizeAddress } from '../../../common/address.ts';
 import { mapSettled } from '../../../common/concurrency.ts';
 import type { Member } from '../../../openapi/node-api/node.ts';
+import type { Release } from './release.ts';
 import { pairs, type ScyllaRest } from './rest.ts';
 
 export const addressText = z.string().transform(normalizeAddress);
@@ -13,7 +14,10 @@ export async function readHostIds(
   return hosts.map(({ key, value }) => ({ address: normalizeAddress(key), hostId: value }));
 }
 
-export function memberLister(rest: ScyllaRest): () => Promise<Member[]> {
+export function memberLister(
+  rest: ScyllaRest,
+  _release?: () => Promise<Release>,
+): () => Promise<Member[]> {
   // A host ID never changes its datacenter or rack.
   const places = new Map<string, { dc: string; rack: string }>();
 
