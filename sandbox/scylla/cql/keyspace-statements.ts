@@ -1,11 +1,12 @@
 import { refillTablets } from '../ring/tablets.ts';
 import { addKeyspace, dropKeyspace } from '../schema/catalog.ts';
-import { copiesOf, isInternal, type Replication } from '../schema/model.ts';
+import { copiesOf, isInternal, type Replication, type TextMap } from '../schema/model.ts';
 import { grant, permissionsOn } from '../schema/roles.ts';
 import type { ClusterState } from '../state.ts';
 import { moveData } from '../storage/replicas.ts';
 import { alreadyExists, configError, invalid, syntaxError, unauthorized } from './errors.ts';
 import { mapProperty, readProperties, type Properties } from './properties.ts';
+import { underRackOption } from './rack-rules.ts';
 import {
   authorize,
   checkName,
@@ -36,14 +37,22 @@ export const keyspaceStatements: Record<string, Parser> = {
     return schemaStatement(session, () => {
       checkName('keyspace', name);
       authorize(session, 'CREATE', []);
-      const replication = replicationOf(state, name, values);
-      const initialTablets = tabletsOf(state, replication, values);
+      const asked = replicationOf(state, name, values);
+      const initialTablets = tabletsOf(state, asked, values);
+      const replication =
+        initialTablets === undefined ? asked : underRackOption(state, name, asked);
       if (state.keyspaces.has(name)) {
         if (optional) return undefined;
         throw alreadyExists(name);
       }
       const durableWrites = values.durable_writes !== 'false';
-      addKeyspace(state, { name, replication, initialTablets, durableWrites });
+      addKeyspace(state, {
+        name,
+        replication,
+        initialTablets,
+        durableWrites,
+        storage: storageOf(values),
+      });
       if (role) grant(role, permissionsOn([name]), [name]);
       return { change: 'CREATED', target: 'KEYSPACE', keyspace: name };
     });
@@ -87,7 +96,12 @@ export const keyspaceStatements: Record<string, Parser> = {
 
 function keyspaceProperties({ cursor, session }: Parsing): Values {
   const { values } = readProperties(cursor);
-  const known = ['replication', 'durable_writes', session.state.release.has('6.0') && 'tablets'];
+  const known = [
+    'replication',
+    'durable_writes',
+    'storage',
+    session.state.release.has('6.0') && 'tablets',
+  ];
   const unknown = Object.keys(values).find((name) => !known.includes(name));
   if (unknown !== undefined) throw syntaxError(`Unknown property '${unknown}'`);
   return values;
@@ -139,6 +153,11 @@ function checkRacks({ nodes }: ClusterState, factors: Replication['factors']): v
       throw configError(`Unrecognized rack name '${rack}' in datacenter '${dc}'`);
     }
   }
+}
+
+function storageOf(values: Values): TextMap | undefined {
+  const storage = mapProperty('storage', values.storage ?? { type: 'LOCAL' }) as TextMap;
+  return storage.type === 'LOCAL' ? undefined : storage;
 }
 
 function tabletsOf(

@@ -1,5 +1,6 @@
 import type { ScyllaNode } from '../node.ts';
 import { strategyClass } from '../schema/describe.ts';
+import { storedTarget } from '../schema/index-target.ts';
 import {
   columnsOfKind,
   copiesOf,
@@ -140,12 +141,26 @@ export const SYSTEM_TABLES: Record<string, SystemTable> = {
       return [{ durable_writes: keyspace.durableWrites, replication }];
     },
   ),
-  'system_schema.scylla_keyspaces': ofKeyspaces('initial_tablets int', ({ initialTablets }) =>
-    initialTablets === undefined ? [] : [{ initial_tablets: initialTablets }],
+  'system_schema.scylla_keyspaces': ofKeyspaces(
+    'initial_tablets int, storage_type text',
+    ({ initialTablets, storage }) =>
+      initialTablets === undefined && !storage
+        ? []
+        : [{ initial_tablets: initialTablets, storage_type: storage?.type }],
   ),
   'system_schema.tables': ofTables(
     `table_name text, flags frozen<set<text>>, ${OPTION_COLUMNS}`,
     (table) => (isView(table) ? [] : [{ flags: ['compound'], ...optionsOf(table) }]),
+  ),
+  'system_schema.scylla_tables': ofTables(
+    `table_name text, cdc ${TEXT_MAP}, partitioner text, version uuid`,
+    ({ id, kind, options }) => [
+      {
+        cdc: options.cdc,
+        partitioner: kind === 'cdc' ? 'com.scylladb.dht.CDCPartitioner' : null,
+        version: id,
+      },
+    ],
   ),
   'system_schema.views': ofTables(
     `view_name text, base_table_id uuid, base_table_name text, include_all_columns boolean, where_clause text, ${OPTION_COLUMNS}`,
@@ -185,12 +200,16 @@ export const SYSTEM_TABLES: Record<string, SystemTable> = {
   'system_schema.indexes': ofKeyspaces(
     `table_name text, index_name text, kind text, options ${TEXT_MAP}`,
     ({ indexes }) =>
-      Array.from(indexes.values(), ({ name, base, target, custom }) => ({
-        table_name: base.name,
-        index_name: name,
-        kind: custom ? 'CUSTOM' : 'COMPOSITES',
-        options: { target, ...(custom && { class_name: custom.className, ...custom.options }) },
-      })),
+      Array.from(indexes.values(), (index) => {
+        const { name, base, custom } = index;
+        const own = custom && { class_name: custom.className, index_version: custom.version };
+        return {
+          table_name: base.name,
+          index_name: name,
+          kind: custom ? 'CUSTOM' : 'COMPOSITES',
+          options: { target: storedTarget(index), ...own, ...custom?.options },
+        };
+      }),
   ),
   'system_schema.types': ofKeyspaces(
     `type_name text, field_names ${TEXT_LIST}, field_types ${TEXT_LIST}`,
@@ -236,7 +255,13 @@ function tabletRows(table: Table): Row[] {
 }
 
 function optionsOf({ id, options, tombstoneGc }: Table): Row {
-  const extensions = { tombstone_gc: serialized(tombstoneGc.value) };
+  const { synchronous_updates: synchronous } = options;
+  const extensions = {
+    tombstone_gc: serialized(tombstoneGc.value),
+    ...(typeof synchronous === 'string' && {
+      scylla_tags: serialized({ 'system:synchronous_view_updates': synchronous }),
+    }),
+  };
   const typed = Object.entries(options).map(([name, value]): [string, Row[string]] => [
     name,
     new RegExp(`\\b${name} (int|double)`).test(OPTION_COLUMNS) ? Number(value) : value,

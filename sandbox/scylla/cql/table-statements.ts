@@ -3,11 +3,13 @@ import {
   copiesOf,
   derivedFrom,
   fullName,
+  isColocated,
   isInternal,
   isView,
   type Column,
   type Keyspace,
   type Table,
+  type TextMap,
 } from '../schema/model.ts';
 import { grant, permissionsOn } from '../schema/roles.ts';
 import type { ClusterState } from '../state.ts';
@@ -124,9 +126,23 @@ export function alterOptions(session: Session, table: Table, properties: Propert
   if (table.kind === 'cdc' && tombstoneGc?.mode === 'repair' && state.release.has('2025.4')) {
     throw invalid("The 'repair' mode for tombstone_gc is not allowed on CDC log tables.");
   }
+  if (isView(table) && isColocated(table)) refuseRepairMode(tombstoneGc);
+  const log = table.keyspace.tables.get(`${table.name}_scylla_cdc_log`);
+  if (log && log.kind !== 'cdc' && hasCdc({ ...table, options })) {
+    throw invalid(
+      `Cannot create CDC log table for table ${fullName(table)}: ${log.name} already exists`,
+    );
+  }
   Object.assign(table.options, options);
   if (tombstoneGc) table.tombstoneGc.set(tombstoneGc, { byOperator });
   addCdcLog(state, table);
+}
+
+export function refuseRepairMode(tombstoneGc: TextMap | undefined): void {
+  if (tombstoneGc?.mode !== 'repair') return;
+  throw invalid(
+    "The 'repair' mode for tombstone_gc is not allowed on co-located materialized view tables.",
+  );
 }
 
 function readColumns(cursor: Cursor): Column[] {

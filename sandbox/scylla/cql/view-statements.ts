@@ -1,4 +1,12 @@
-import { dropTable, viewKey } from '../schema/catalog.ts';
+import { randomUUID } from 'node:crypto';
+import {
+  addCdcLog,
+  dropTable,
+  viewKey,
+  wouldBeColocated,
+  type TableDefinition,
+} from '../schema/catalog.ts';
+import { collectionOf, storedTarget } from '../schema/index-target.ts';
 import {
   isView,
   primaryKeyOf,
@@ -7,10 +15,12 @@ import {
   type Table,
   type TextMap,
 } from '../schema/model.ts';
+import type { ClusterState } from '../state.ts';
 import { columnNamed, keyed, readKey, type KeyNames } from './column-definitions.ts';
 import type { Cursor } from './cursor.ts';
 import { invalid } from './errors.ts';
 import { mapProperty, readProperties, tableProperties, withOrder } from './properties.ts';
+import { checkViewKeyspace } from './rack-rules.ts';
 import {
   authorize,
   checkName,
@@ -25,7 +35,7 @@ import {
   type Session,
   type Statement,
 } from './statement.ts';
-import { alterOptions, createTable, dropStatement } from './table-statements.ts';
+import { alterOptions, createTable, dropStatement, refuseRepairMode } from './table-statements.ts';
 
 export const viewStatements: Record<string, Parser> = {
   'create materialized view'(parsing) {
@@ -47,16 +57,19 @@ export const viewStatements: Record<string, Parser> = {
         throw invalid('Cannot create a materialized view on a table in a separate keyspace');
       }
       const base = alterableBase(session, baseName);
-      if (optional && base.keyspace.tables.has(name.name)) return undefined;
-      const view = createTable(session.state, base.keyspace, {
+      checkViewKeyspace(session.state, base.keyspace);
+      const view: TableDefinition = {
         name: name.name,
         kind: 'view',
         base,
         columns: withOrder(viewColumns(base, selected, key), properties),
         view: { allColumns: !selected, where, built: false },
         ...tableProperties(properties, base.keyspace, session.state.release),
-      });
-      return tableChange('CREATED', view);
+      };
+      if (wouldBeColocated(session.state, base.keyspace, view)) refuseRepairMode(view.tombstoneGc);
+      // The statement is checked in full even if the view exists.
+      if (optional && base.keyspace.tables.has(name.name)) return undefined;
+      return tableChange('CREATED', createTable(session.state, base.keyspace, view));
     });
   },
 
@@ -131,7 +144,7 @@ function createIndex(parsing: Parsing): Statement {
   const givenName = cursor.sees('on') ? undefined : cursor.name();
   cursor.expect('on');
   const baseName = qualifiedName(parsing);
-  const { column, partition, target } = readTarget(cursor);
+  const { column, partition, form } = readTarget(cursor);
   const className = cursor.accept('using') ? cursor.take('string') : undefined;
   const takesProperties = className !== undefined || state.release.has('2026.1');
   if (cursor.sees('with') && !takesProperties) throw cursor.unexpected();
@@ -142,8 +155,15 @@ function createIndex(parsing: Parsing): Statement {
     const { keyspace } = base;
     const name = givenName ?? `${base.name}_${column}_idx`;
     checkName('index', name);
+    const index: Index = { name, base, column, form, partition };
+    checkTarget(index);
+    if (className === undefined) checkViewKeyspace(state, keyspace);
+    else checkCustomClass(state, index, className);
+    const ofView =
+      className === undefined ? tableProperties(properties, keyspace, state.release) : undefined;
     const twin = [...keyspace.indexes.values()].find(
-      (other) => other.name === name || (other.base === base && other.target === target),
+      (other) =>
+        other.name === name || (other.base === base && storedTarget(other) === storedTarget(index)),
     );
     if (twin && optional) return undefined;
     if (twin) throw invalid(`Index ${name} already exists as ${twin.name}`);
@@ -153,7 +173,6 @@ function createIndex(parsing: Parsing): Statement {
     const key = partition
       ? viewKey(base, named(partition), named([column]))
       : viewKey(base, named([column]));
-    const index: Index = { name, base, column, target };
     if (className === undefined) {
       index.view = createTable(state, keyspace, {
         name: `${name}_index`,
@@ -161,33 +180,53 @@ function createIndex(parsing: Parsing): Statement {
         base,
         columns: key,
         view: { allColumns: false, where: `${column} IS NOT NULL`, built: false },
-        ...tableProperties(properties, keyspace, state.release),
+        ...ofView,
       });
     } else {
       const options = mapProperty('options', properties.values.options ?? {}) as TextMap;
-      index.custom = { className, options };
+      index.custom = { className, options, version: randomUUID() };
     }
     keyspace.indexes.set(name, index);
+    addCdcLog(state, base);
     return tableChange('UPDATED', base);
   });
 }
 
+function checkTarget(index: Index): void {
+  const { base, column, form } = index;
+  if (!base.columns.some(({ name }) => name === column)) {
+    throw invalid(`No column definition found for column ${column}`);
+  }
+  const allowed: Record<string, Index['form'][]> = {
+    frozen: ['full'],
+    map: [undefined, 'values', 'keys', 'entries'],
+    set: [undefined, 'values'],
+    list: [undefined, 'values'],
+  };
+  if ((allowed[collectionOf(index) ?? ''] ?? [undefined]).includes(form)) return;
+  throw invalid(`Cannot create index on ${form ?? 'value'} of column ${column}`);
+}
+
+function checkCustomClass({ release }: ClusterState, { base }: Index, className: string): void {
+  const since: Record<string, string> = { vector_index: '2025.4', fulltext_index: '2026.3' };
+  const first = since[className.toLowerCase()];
+  if (first === undefined || !release.has(first)) {
+    throw invalid(`Non-supported custom class '${className}' provided`);
+  }
+  if (!base.tablets)
+    throw invalid("Vector index requires the base table's keyspace to use tablets.");
+}
+
 /** `(column)`, `(keys(column))`, or for a local index `((partition key), column)`. */
-function readTarget(cursor: Cursor): { column: string; partition?: string[]; target: string } {
-  let column = '';
-  let partition: string[] | undefined;
+function readTarget(cursor: Cursor): Pick<Index, 'column' | 'form' | 'partition'> {
   cursor.expect('(');
-  const target = cursor.capture(() => {
-    if (cursor.sees('(')) {
-      partition = cursor.enclosed('()', () => cursor.name());
-      cursor.expect(',');
-    }
-    const wrapped = ['keys', 'values', 'entries', 'full'].some((word) =>
-      cursor.accept(`${word} (`),
-    );
-    column = cursor.name();
-    if (wrapped) cursor.expect(')');
-  });
+  const partition = cursor.sees('(') ? cursor.enclosed('()', () => cursor.name()) : undefined;
+  if (partition) cursor.expect(',');
+  const form = (['keys', 'values', 'entries', 'full'] as const).find((word) =>
+    cursor.accept(`${word} (`),
+  );
+  const column = cursor.name();
+  if (form) cursor.expect(')');
   cursor.expect(')');
-  return { column, partition, target };
+  return { column, form, partition };
 }

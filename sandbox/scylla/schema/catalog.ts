@@ -46,6 +46,8 @@ export function addTable(
   keyspace: Keyspace,
   { id, options, tombstoneGc, ...definition }: TableDefinition,
 ): Table {
+  const colocated = wouldBeColocated(state, keyspace, definition);
+  const usualGc = colocated ? tombstoneGcOf({}) : defaultTombstoneGc(keyspace, state.release);
   const table: Table = {
     keyspace,
     kind: 'table',
@@ -53,12 +55,11 @@ export function addTable(
     ...definition,
     id: id ?? randomUUID(),
     options: { ...DEFAULT_OPTIONS, ...options },
-    tombstoneGc: new Setting(tombstoneGc ?? defaultTombstoneGc(keyspace, state.release)),
+    tombstoneGc: new Setting(tombstoneGc ?? usualGc),
   };
   if (keyspace.initialTablets !== undefined) {
     const asked = (table.options.tablets as TextMap | undefined)?.min_tablet_count;
     const count = Number(asked) || keyspace.initialTablets || state.settings.tabletsPerTable;
-    const colocated = state.release.has('2025.4') && sharesPartitionKey(table);
     table.tablets = colocated ? table.base?.tablets : allocateTablets(state, keyspace, count);
   }
   keyspace.tables.set(table.name, table);
@@ -84,8 +85,13 @@ export function announce(state: ClusterState, change: SchemaChange): void {
   state.events.emit('event', { type: 'SCHEMA_CHANGE', ...change });
 }
 
-export function hasCdc({ options: { cdc } }: Table): boolean {
-  return typeof cdc === 'object' && cdc.enabled === 'true';
+/** A vector index reads the log, and so turns CDC on. */
+export function hasCdc(table: Table): boolean {
+  const { cdc } = table.options;
+  return (
+    (typeof cdc === 'object' && cdc.enabled === 'true') ||
+    [...table.keyspace.indexes.values()].some(({ base, custom }) => base === table && custom)
+  );
 }
 
 /** Adds the log if the table has CDC on and lacks one. */
@@ -123,10 +129,14 @@ export function viewKey(base: Table, partition: Column[], clustering: Column[] =
   ];
 }
 
-function sharesPartitionKey({ kind, columns, base }: Table): boolean {
+export function wouldBeColocated(
+  { release }: ClusterState,
+  { initialTablets }: Keyspace,
+  { kind, columns, base }: Pick<TableDefinition, 'kind' | 'columns' | 'base'>,
+): boolean {
   const keyOf = (of: Column[]): string =>
     JSON.stringify(columnsOfKind(of, 'partition_key').map(({ name }) => name));
-  if (!base) return false;
+  if (!base || initialTablets === undefined || !release.has('2025.4')) return false;
   return kind === 'paxos' || kind === 'cdc' || keyOf(columns) === keyOf(base.columns);
 }
 

@@ -2,6 +2,8 @@ import { createHash } from 'node:crypto';
 import { quoteName, quoteText } from '../cql/quoting.ts';
 import type { Release } from '../release.ts';
 import type { ClusterState } from '../state.ts';
+import { hasCdc } from './catalog.ts';
+import { describedTarget } from './index-target.ts';
 import {
   columnsOfKind,
   derivedFrom,
@@ -51,15 +53,17 @@ export function describeKeyspace(
     create_statement: statement,
   });
   const tableRow = (table: Table): Description =>
-    row(table.view ? 'view' : 'table', table.name, tableStatement(table, detail));
+    row(table.view ? 'view' : 'table', table.name, tableStatement(table, detail, release));
   const indexRow = (index: Index): Description =>
     row(
       'index',
       release.has('2026.2') ? index.name : `${index.name}_index`,
-      indexStatement(index, detail.internals && release.has('2026.1')),
+      indexStatement(index, release, detail),
     );
-  const isListed = ({ kind }: Table): boolean =>
-    kind === 'table' || (kind === 'paxos' && !release.has('2025.4.5'));
+  const isListed = (table: Table): boolean =>
+    table.kind === 'table' ||
+    (table.kind === 'cdc' && !isActiveLog(table)) ||
+    (table.kind === 'paxos' && !release.has('2025.4.5'));
 
   return [
     row('keyspace', keyspace.name, keyspaceStatement(keyspace, release)),
@@ -69,7 +73,11 @@ export function describeKeyspace(
     ...keyspace.routines
       .toSorted((a, b) => b.kind.localeCompare(a.kind))
       .map(({ kind, name, definition }) =>
-        row(kind, name, `CREATE ${kind.toUpperCase()} ${qualified(keyspace, name)}${definition};`),
+        row(
+          kind,
+          name,
+          `CREATE ${kind.toUpperCase()} ${qualified(keyspace, name)}${withDollarBody(definition)};`,
+        ),
       ),
     ...[...keyspace.tables.values()]
       .filter(isListed)
@@ -78,11 +86,24 @@ export function describeKeyspace(
         tableRow(table),
         ...[...keyspace.indexes.values()].filter(({ base }) => base === table).map(indexRow),
         ...derivedFrom(table)
-          .filter(({ kind }) => kind === 'view' || (kind === 'cdc' && release.has('6.0')))
+          .filter((each) => each.kind === 'view' || (isActiveLog(each) && release.has('6.0')))
           .sort((a, b) => b.kind.localeCompare(a.kind))
           .map(tableRow),
       ]),
   ];
+}
+
+/** Once CDC is off, its log is described like any table. */
+function isActiveLog({ kind, base }: Table): boolean {
+  return kind === 'cdc' && base !== undefined && hasCdc(base);
+}
+
+/** Even if the body has `$$` in it. */
+function withDollarBody(definition: string): string {
+  return definition.replace(
+    /\bAS\s+'((?:[^']|'')*)'$/i,
+    (_, body: string) => `AS $$${body.replaceAll("''", "'")}$$`,
+  );
 }
 
 export function strategyClass({ replication }: Keyspace): string {
@@ -90,25 +111,28 @@ export function strategyClass({ replication }: Keyspace): string {
 }
 
 function keyspaceStatement(keyspace: Keyspace, release: Release): string {
-  const { name, replication, durableWrites, initialTablets } = keyspace;
+  const { name, replication, durableWrites, initialTablets, storage } = keyspace;
   const factors = mapText({ class: strategyClass(keyspace), ...replication.factors });
   const tablets = initialTablets
     ? `{'initial': ${initialTablets}}`
     : `{'enabled': ${initialTablets === 0}}`;
   return (
-    `CREATE KEYSPACE ${quoteName(name)} WITH replication = ${factors} AND durable_writes = ${durableWrites}` +
-    (release.has('6.0') ? ` AND tablets = ${tablets};` : ';')
+    `CREATE KEYSPACE ${quoteName(name)} WITH replication = ${factors}` +
+    (storage ? ` AND storage = ${mapText(storage)}` : '') +
+    ` AND durable_writes = ${durableWrites}` +
+    (release.has(initialTablets === 0 ? '2025.1' : '6.0') ? ` AND tablets = ${tablets};` : ';')
   );
 }
 
-export function tableStatement(table: Table, { internals }: Detail): string {
+export function tableStatement(table: Table, { internals }: Detail, release?: Release): string {
   const name = qualified(table.keyspace, table.name);
-  if (table.kind === 'cdc') return `ALTER TABLE ${name} ${withClause(table, false)};`;
+  if (isActiveLog(table)) return `ALTER TABLE ${name} ${withClause(table, false)};`;
   if (table.view && table.base) {
     const names = inStandardOrder(table.columns).map((column) => quoteName(column.name));
+    const showsStar = table.view.allColumns && release?.has('2025.2') !== false;
     return [
       `CREATE MATERIALIZED VIEW ${name} AS`,
-      `SELECT ${table.view.allColumns ? '*' : names.join(', ')}`,
+      `SELECT ${showsStar ? '*' : names.join(', ')}`,
       `FROM ${qualified(table.keyspace, table.base.name)}`,
       `WHERE ${table.view.where}`,
       primaryKey(table),
@@ -132,14 +156,15 @@ export function tableStatement(table: Table, { internals }: Detail): string {
   ].join('\n');
 }
 
-function indexStatement({ name, base, target, custom, view }: Index, withOptions: boolean): string {
-  const subject = `INDEX ${quoteName(name)} ON ${qualified(base.keyspace, base.name)}(${target})`;
+function indexStatement(index: Index, release: Release, { internals }: Detail): string {
+  const { name, base, custom, view } = index;
+  const subject = `INDEX ${quoteName(name)} ON ${qualified(base.keyspace, base.name)}(${describedTarget(index, release)})`;
   if (custom) {
-    const hasOptions = Object.keys(custom.options).length > 0;
-    const options = hasOptions ? ` WITH OPTIONS = ${mapText(custom.options)}` : '';
+    const showsOptions = release.has('2026.2') && Object.keys(custom.options).length > 0;
+    const options = showsOptions ? ` WITH OPTIONS = ${mapText(custom.options)}` : '';
     return `CREATE CUSTOM ${subject} USING ${quoteText(custom.className)}${options};`;
   }
-  return `CREATE ${subject}${view && withOptions ? ` ${withClause(view, true)}` : ''};`;
+  return `CREATE ${subject}${view && release.has('2026.1') ? ` ${withClause(view, internals)}` : ''};`;
 }
 
 function primaryKey({ columns }: Table): string {
@@ -154,7 +179,7 @@ function withClause(table: Table, withId: boolean): string {
   const order = columnsOfKind(table.columns, 'clustering').map(
     ({ name, descending }) => `${quoteName(name)} ${descending ? 'DESC' : 'ASC'}`,
   );
-  const showsOrder = order.length > 0 && table.kind !== 'cdc' && table.kind !== 'index';
+  const showsOrder = order.length > 0 && !isActiveLog(table) && table.kind !== 'index';
   const options = Object.entries({ ...table.options, tombstone_gc: table.tombstoneGc.value });
   return `WITH ${[
     ...(withId ? [`ID = ${table.id}`] : []),

@@ -19,6 +19,10 @@ export interface Keyspace {
   durableWrites: boolean;
   /** Undefined with vnodes; 0 leaves the number to the node. */
   initialTablets: number | undefined;
+  /** Its `STORAGE` option, unless its SSTables are local. */
+  storage?: TextMap;
+  /** Between the start and the end of a migration from vnodes to tablets. */
+  migrating?: boolean;
   tables: Map<string, Table>;
   indexes: Map<string, Index>;
   /** In the order of their creation, which is an order of dependency. */
@@ -59,10 +63,12 @@ export interface Index {
   name: string;
   base: Table;
   column: string;
-  /** What stands in the parentheses. */
-  target: string;
+  /** Which part of a collection it indexes. */
+  form?: 'keys' | 'values' | 'entries' | 'full';
+  /** The partition key, for a local index. */
+  partition?: string[];
   /** A custom (vector) index has a class and no view. */
-  custom?: { className: string; options: TextMap };
+  custom?: { className: string; options: TextMap; version: string };
   view?: Table;
 }
 

@@ -16,7 +16,7 @@ export const DEFAULT_OPTIONS: Table['options'] = {
   speculative_retry: '99.0PERCENTILE',
 };
 
-export const TEXT_OPTIONS = ['comment', 'speculative_retry'];
+export const TEXT_OPTIONS = ['comment', 'speculative_retry', 'storage_engine'];
 
 /** Those without a default, and the release that brought each. */
 export const OTHER_OPTIONS: Record<string, string> = {
@@ -25,6 +25,8 @@ export const OTHER_OPTIONS: Record<string, string> = {
   read_repair_chance: '5.4',
   paxos_grace_seconds: '5.4',
   per_partition_rate_limit: '5.4',
+  scylla_encryption_options: '2025.1',
+  storage_engine: '2026.2',
   synchronous_updates: '5.4',
   tablets: '2025.1',
 };

@@ -1,18 +1,14 @@
 import { formatTable, type TableName } from '../../../common/table-name.ts';
-import { AlternatorRefusal } from '../../cluster/alternator-client.ts';
 import type { ClusterConnection } from '../../cluster/cluster-connection.ts';
 import { CqlRefusal } from '../../cluster/cql-session.ts';
 import type { ChangeKind } from '../../cluster/journal.ts';
 import { readTableSettings } from '../../cluster/table-settings.ts';
 import { Cursor } from '../cql/cursor.ts';
-import {
-  connectAlternator,
-  describeAlternatorTable,
-  isAlternatorTable,
-} from '../schema/alternator-tables.ts';
+import { isAlternatorTable } from '../schema/alternator-tables.ts';
 import { changeSchema } from '../schema/live-schema.ts';
 import { withoutId } from '../schema/move-object.ts';
 import type { Schema, SchemaObject } from '../schema/schema.ts';
+import { createAlternatorIndex, dropAlternatorIndex } from './alternator-indexes.ts';
 import { dropStatement } from './created-schema.ts';
 
 /** A materialized view, an index, or a global secondary index of Alternator. */
@@ -67,61 +63,10 @@ export function viewsIn(schema: Schema, tables: readonly TableName[]): View[] {
     );
 }
 
-/** Local secondary indexes are left out: they can only be made together with their table. */
-export async function readAlternatorIndexes(
-  cluster: ClusterConnection,
-  tables: readonly TableName[],
-): Promise<View[]> {
-  const views: View[] = [];
-  for (const { keyspace, table: TableName } of tables.filter(isAlternatorTable)) {
-    const table = await describeAlternatorTable(await connectAlternator(cluster), TableName);
-    for (const index of table?.GlobalSecondaryIndexes ?? []) {
-      const AttributeDefinitions = table?.AttributeDefinitions.filter(({ AttributeName }) =>
-        index.KeySchema.some((key) => key.AttributeName === AttributeName),
-      );
-      const request = {
-        TableName,
-        AttributeDefinitions,
-        GlobalSecondaryIndexUpdates: [{ Create: index }],
-      };
-      views.push({
-        type: 'alternator_index',
-        keyspace,
-        name: `${TableName}:${index.IndexName}`,
-        baseTable: TableName,
-        create: JSON.stringify(request),
-      });
-    }
-  }
-  return views;
-}
-
-export async function dropView(cluster: ClusterConnection, view: View): Promise<void> {
-  if (view.type !== 'alternator_index') {
-    return changeSchema(cluster, dropStatement({ ...view, kind: view.type }));
-  }
-  const alternator = await connectAlternator(cluster);
-  const GlobalSecondaryIndexUpdates = [{ Delete: { IndexName: indexNameOf(view) } }];
-  try {
-    await alternator('UpdateTable', { TableName: view.baseTable, GlobalSecondaryIndexUpdates });
-  } catch (error) {
-    // It is gone already, or the release cannot remove one; the load then keeps it up to date.
-    const harmless = ['ResourceNotFoundException', 'ValidationException'];
-    if (!(error instanceof AlternatorRefusal && harmless.includes(error.type))) throw error;
-  }
-}
-
-async function createAlternatorIndex(cluster: ClusterConnection, view: View): Promise<void> {
-  const alternator = await connectAlternator(cluster);
-  const table = await describeAlternatorTable(alternator, view.baseTable);
-  const exists = table?.GlobalSecondaryIndexes?.some(
-    ({ IndexName }) => IndexName === indexNameOf(view),
-  );
-  if (table && !exists) await alternator('UpdateTable', JSON.parse(view.create) as object);
-}
-
-function indexNameOf({ name, baseTable }: View): string {
-  return name.slice(baseTable.length + 1);
+export function dropView(cluster: ClusterConnection, view: View): Promise<void> {
+  return view.type === 'alternator_index'
+    ? dropAlternatorIndex(cluster, view)
+    : changeSchema(cluster, dropStatement({ ...view, kind: view.type }));
 }
 
 /** Without its ID, under which a node's commit log may still hold rows of the dropped view. */

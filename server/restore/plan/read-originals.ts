@@ -1,13 +1,8 @@
 import { formatTable, type TableName } from '../../../common/table-name.ts';
 import type { Capabilities } from '../../../openapi/node-api/node.ts';
 import { readTableSettings } from '../../cluster/table-settings.ts';
-import {
-  baseOf,
-  readAlternatorIndexes,
-  subjectOf,
-  viewsIn,
-  type View,
-} from '../changes/dropped-views.ts';
+import { readAlternatorIndexes } from '../changes/alternator-indexes.ts';
+import { baseOf, subjectOf, viewsIn, type View } from '../changes/dropped-views.ts';
 import { isHolding, modeOf, ruleOf } from '../changes/held-tombstones.ts';
 import type { Leftovers } from '../changes/leftovers.ts';
 import { Cursor } from '../cql/cursor.ts';

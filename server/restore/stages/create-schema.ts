@@ -9,16 +9,12 @@ import {
   type CreatedSchema,
 } from '../changes/created-schema.ts';
 import type { RestorePlan, SchemaWork } from '../plan/restore-plan.ts';
-import {
-  connectAlternator,
-  createAlternatorTable,
-  definitionOf,
-  storageOf,
-} from '../schema/alternator-tables.ts';
+import { definitionOf, storageOf } from '../schema/alternator-tables.ts';
 import { awaitSchemaOn, changeSchema, readLiveSchema } from '../schema/live-schema.ts';
 import { signatureOf } from '../schema/plan-schema.ts';
 import { describeObject } from '../schema/schema.ts';
 import type { Run } from '../services.ts';
+import { createPlannedAlternatorTable } from './create-alternator-table.ts';
 
 /** Creates all of the schema or none of it. */
 export async function createSchema(
@@ -67,7 +63,7 @@ export async function settleEarlierSchema(run: Run): Promise<boolean> {
 async function createAll({ cluster, signal }: Run, work: SchemaWork): Promise<void> {
   for (const table of work.alternatorTables) {
     signal.throwIfAborted();
-    await createAlternatorTable(await connectAlternator(cluster), table);
+    await createPlannedAlternatorTable(cluster, table);
   }
   for (const object of work.objects) {
     signal.throwIfAborted();

@@ -5,6 +5,7 @@ import { formatTable } from '../../../common/table-name.ts';
 import { getViewBuild, type ViewBuildState } from '../../../openapi/node-api/node.ts';
 import { requireLive, type LiveNode } from '../../cluster/topology.ts';
 import { readTableSettings } from '../../cluster/table-settings.ts';
+import { isVectorIndex } from '../changes/alternator-indexes.ts';
 import { baseOf, droppedView, dropView, subjectOf } from '../changes/dropped-views.ts';
 import { readLeftovers } from '../changes/leftovers.ts';
 import type { TrackedView } from '../ledger.ts';
@@ -74,7 +75,8 @@ async function awaitBuild(
     type: view.type === 'index' ? 'index' : 'view',
   } as const;
   // ScyllaDB builds a vector index in a service outside the node.
-  const giveUpAt = clock.now() + (/'vector_index'/.test(view.create) ? 0 : LONGEST_SILENCE_MS);
+  const isExternal = /'(vector|fulltext)_index'/i.test(view.create) || isVectorIndex(view);
+  const giveUpAt = clock.now() + (isExternal ? 0 : LONGEST_SILENCE_MS);
   for (let pauseMs = 50; ; pauseMs = Math.min(pauseMs * 1.5, LONGEST_POLL_MS)) {
     view.status = overall(
       await mapSettled(nodes, ({ agent }) => agent.call(getViewBuild, request, { signal })),
