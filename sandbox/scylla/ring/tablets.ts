@@ -3,11 +3,13 @@ import type { Keyspace, Table } from '../schema/model.ts';
 import type { ClusterState } from '../state.ts';
 import { moveData } from '../storage/replicas.ts';
 import { chooseReplicas, type RingRange } from './placement.ts';
-import { MIN_TOKEN, type TokenRange } from './token.ts';
+import { MIN_TOKEN, overlap, type TokenRange } from './token.ts';
 
 export interface Tablet extends RingRange {
-  /** When its last unfiltered repair began. */
+  /** When hints were flushed for its last unfiltered repair; 1970 if they were not. */
   repairTime?: Date;
+  /** The write time of that cell, in microseconds. */
+  repairTimeWrittenAt?: number;
 }
 
 /** Colocated tables share their base table's. */
@@ -15,6 +17,16 @@ export interface TabletMap {
   ranges: Tablet[];
   /** What repair requests have yet to do, and their task IDs. */
   inRepair: Map<TokenRange, string>;
+  /** What the topology coordinator is in the middle of. */
+  transitions: Map<TokenRange, 'repair' | 'migration'>;
+}
+
+export function transitionOf(map: TabletMap | undefined, tablet: TokenRange): string | undefined {
+  return [...(map?.transitions ?? [])].find(([range]) => overlap(range, tablet))?.[1];
+}
+
+export function isTopologyBusy(state: ClusterState): boolean {
+  return state.tables.some(({ tablets }) => tablets && tablets.transitions.size > 0);
 }
 
 export function allocateTablets(state: ClusterState, keyspace: Keyspace, count: number): TabletMap {
@@ -26,7 +38,7 @@ export function allocateTablets(state: ClusterState, keyspace: Keyspace, count: 
     end: MIN_TOKEN + BigInt(index + 1) * width - 1n,
     replicas: chooseReplicas(rotatedInEachDc(owners, index), keyspace.replication),
   }));
-  return { ranges, inRepair: new Map() };
+  return { ranges, inRepair: new Map(), transitions: new Map() };
 }
 
 function rotatedInEachDc(nodes: ScyllaNode[], steps: number): ScyllaNode[] {
@@ -59,9 +71,16 @@ export function splitTablets(table: Table): void {
   const map = tabletsOf(table);
   const half = 2n ** 63n / BigInt(map.ranges.length);
   map.ranges = map.ranges.flatMap((tablet) => [
-    { ...tablet, end: tablet.end - half },
-    { ...tablet, start: tablet.end - half },
+    { ...tablet, end: tablet.end - half, ...rewritten(tablet) },
+    { ...tablet, start: tablet.end - half, ...rewritten(tablet) },
   ]);
+}
+
+/** A resize writes every row of the table's map again, and leaves a time of 1970 out. */
+function rewritten({ repairTime }: Tablet): Pick<Tablet, 'repairTime' | 'repairTimeWrittenAt'> {
+  return repairTime?.getTime()
+    ? { repairTime, repairTimeWrittenAt: Date.now() * 1000 }
+    : { repairTime: undefined, repairTimeWrittenAt: undefined };
 }
 
 export function mergeTablets(state: ClusterState, table: Table): void {
@@ -73,7 +92,7 @@ export function mergeTablets(state: ClusterState, table: Table): void {
       if (index % 2 === 1 || !right) return [];
       // ScyllaDB keeps the later time, though the other half may not have been repaired then.
       const later = (left.repairTime ?? 0) > (right.repairTime ?? 0) ? left : right;
-      return [{ ...left, end: right.end, repairTime: later.repairTime }];
+      return [{ ...left, end: right.end, ...rewritten(later) }];
     });
   });
 }
