@@ -1,10 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import type { DeployedCluster, DeployedClusterOptions } from '../../support/deployment-cluster.ts';
+import type { DeployedClusterOptions } from '../../support/deployment-cluster.ts';
 import { useDeployment } from '../../support/deployment.ts';
 import { FakeS3 } from '../../support/storage/fake-s3.ts';
 import { temporaryDirectory } from '../../support/test-server.ts';
+import { callAlternator as call } from './alternator.ts';
 import {
   backUp,
   BOTH,
@@ -157,17 +158,6 @@ describe('a native restore', () => {
 });
 
 describe('Alternator tables', () => {
-  async function call(c: DeployedCluster, action: string, input: object) {
-    const reply = await fetch(`http://${c.sim.node(0).cqlAddress}:${c.sim.ports.alternator}/`, {
-      method: 'POST',
-      headers: { 'x-amz-target': `DynamoDB_20120810.${action}` },
-      body: JSON.stringify(input),
-    });
-    const text = await reply.text();
-    expect(reply.status, text).toBe(200);
-    return JSON.parse(text || '{}');
-  }
-
   it('come back through their own API, and go again if the rest of the schema fails', async () => {
     const c = await cluster({ nodes: 1, scylla: { alternator: {} } });
     const TableName = 'my.pets';
