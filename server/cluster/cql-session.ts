@@ -32,6 +32,18 @@ export class CqlLoginError extends DrydockError {
   }
 }
 
+export function refusedLogin(
+  subject: string,
+  login: { username: string } | undefined,
+  cause: unknown,
+): CqlLoginError {
+  const what = login ? `refused the login of ${login.username}` : 'needs a login';
+  return new CqlLoginError(
+    `${subject} ${what}; give --username and --password to "sctool cluster update"`,
+    cause,
+  );
+}
+
 /** The node turned a statement down. */
 export class CqlRefusal extends DrydockError {
   readonly reason: RefusalReason;
@@ -126,11 +138,7 @@ async function connect(node: LiveNode, cluster: ClusterSettings): Promise<Client
     } catch (error) {
       await client.shutdown();
       if (causesOf(error).some((cause) => cause instanceof driver.errors.AuthenticationError)) {
-        const what = cql ? `refused the login of ${cql.username}` : 'needs a login';
-        throw new CqlLoginError(
-          `${node.address}: CQL ${what}; give --username and --password to "sctool cluster update"`,
-          error,
-        );
+        throw refusedLogin(`${node.address}: CQL`, cql, error);
       }
       lastError = error;
     }

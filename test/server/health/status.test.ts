@@ -68,6 +68,18 @@ describe('a cluster that demands logins, TLS and a client certificate', () => {
     });
     expect(await node()).toMatchObject({ cql_status: 'UP', alternator_status: 'UP' });
   });
+
+  test('is probed with one query that must work, and without a look at the ring', async () => {
+    const earlier = d.sim.cql.log.length;
+    const endFailures = d.sim.cql.fail(/^SELECT now/, { times: Infinity });
+    expect(await node()).toMatchObject({
+      cql_status: 'DOWN',
+      cql_cause: expect.stringMatching(/^CQL: ./),
+    });
+    endFailures();
+    const seen = d.sim.cql.log.slice(earlier).map(({ role, text }) => `${role}: ${text}`);
+    expect([...new Set(seen)]).toEqual(["admin: SELECT now() FROM system.local WHERE key='local'"]);
+  });
 });
 
 test('a missing CQL login is warned of when the cluster is added', async () => {
