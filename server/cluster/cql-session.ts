@@ -2,6 +2,7 @@ import type { Client, ClientOptions, QueryOptions } from 'cassandra-driver';
 import { formatHostPort, type HostPort } from '../../common/address.ts';
 import { MINUTE, SECOND } from '../../common/duration.ts';
 import { DrydockError, failed, unavailable } from '../../common/errors.ts';
+import { awaitSchema } from '../../openapi/node-api/node.ts';
 import type { ClusterSettings } from './cluster-settings.ts';
 import {
   causesOf,
@@ -100,6 +101,8 @@ export async function openCqlSession(
       execute(statement, parameters, { prepare: parameters.length > 0 }),
     async changeSchema(statement) {
       await execute(statement, [], { readTimeout: 5 * MINUTE });
+      // The change is made either way. Stages that need every node to have it ask for themselves.
+      await node.agent.call(awaitSchema, {}, { once: true }).catch(() => undefined);
     },
     close: () => client.shutdown(),
   };
@@ -123,7 +126,10 @@ async function connect(node: LiveNode, cluster: ClusterSettings): Promise<Client
           `${endpoint.host}:${endpoint.port}`,
         ]),
       },
-      protocolOptions: { port: endpoint.port, maxVersion: 4, maxSchemaAgreementWaitSeconds: 60 },
+      // The driver learns of agreement by gossip, a second or two after the agent does.
+      protocolOptions: { port: endpoint.port, maxVersion: 4, maxSchemaAgreementWaitSeconds: 0 },
+      // A keyspace may have no replica in this node's datacenter.
+      queryOptions: { consistency: driver.types.consistencies.one },
       socketOptions: { connectTimeout: 5 * SECOND, readTimeout: MINUTE },
       encoding: { useBigIntAsLong: true, useBigIntAsVarint: true },
       isMetadataSyncEnabled: false,

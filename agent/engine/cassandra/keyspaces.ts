@@ -84,7 +84,7 @@ export async function readTableSizes(jolokia: Jolokia, tables: TableName[]): Pro
 /** There is no barrier to ask for, so this waits until all live nodes have one schema. */
 export async function awaitSchemaAgreement(jolokia: Jolokia): Promise<void> {
   const deadline = performance.now() + AGREEMENT_LIMIT_MS;
-  for (;;) {
+  for (let pauseMs = 20; ; pauseMs = Math.min(pauseMs * 1.5, 500)) {
     const { UNREACHABLE: _down, ...versions } = await jolokia.ask(
       read(STORAGE_PROXY, 'SchemaVersions'),
       z.record(z.string(), names),
@@ -96,6 +96,6 @@ export async function awaitSchemaAgreement(jolokia: Jolokia): Promise<void> {
         `the nodes disagree about the schema (${groups.map((nodes) => nodes.join(', ')).join(' against ')}); see "nodetool describecluster"`,
       );
     }
-    await systemClock.sleep(200);
+    await systemClock.sleep(pauseMs);
   }
 }

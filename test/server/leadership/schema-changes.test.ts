@@ -18,7 +18,8 @@ it('confirms the lease before each schema change, over CQL and Alternator', asyn
     cql: { address, port: sim.ports.cql },
     alternator: { address, port: sim.ports.alternator },
   };
-  const topology = new Topology([{ address, dc: 'dc1', description } as any]);
+  const agent = { call: async () => ({}) };
+  const topology = new Topology([{ address, dc: 'dc1', description, agent } as any]);
   let confirmationsLeft = 1;
   const mandate: any = {
     async confirm() {
