@@ -68,7 +68,7 @@ const nodeShape = z.object({ node_id: z.string(), dc: z.string(), ip: z.string()
 /** What every manifest of a backup says about the backup as a whole. */
 export const backupRecordShape = z.object({
   format: z.number(),
-  /** The database that was backed up, for people to read. */
+  /** The database that was backed up, which decides what its SSTables must have. */
   engine: z.string(),
   /** Every node that took part, with its location as `provider:bucket[/prefix]`. */
   nodes: z.array(nodeShape.extend({ location: z.string() })),

@@ -9,8 +9,12 @@ export function parseDigest(content: Buffer): number | undefined {
   return /^\d{1,10}$/.test(text) ? Number(text) : undefined;
 }
 
-/** Two groups, to write one after the other: a database takes an SSTable for whole once its TOC is there. */
+/**
+ * Groups to write one after the other. ScyllaDB takes an SSTable for whole once its TOC is there,
+ * and Cassandra, which needs no TOC, once its data is.
+ */
 export function tocsLast<File>(files: readonly File[], nameOf: (file: File) => string): File[][] {
-  const isToc = (file: File): boolean => nameOf(file).endsWith('-TOC.txt');
-  return [files.filter((file) => !isToc(file)), files.filter(isToc)];
+  const turnOf = (file: File): number =>
+    ['-Data.db', '-TOC.txt'].findIndex((ending) => nameOf(file).endsWith(ending));
+  return [-1, 0, 1].map((turn) => files.filter((file) => turnOf(file) === turn));
 }

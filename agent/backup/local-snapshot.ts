@@ -1,4 +1,4 @@
-import { appendFileSync, statSync, unlinkSync } from 'node:fs';
+import { appendFileSync, readFileSync, statSync, unlinkSync } from 'node:fs';
 import { readdir, readFile, unlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
@@ -7,10 +7,12 @@ import type { TableDirectory } from '../../common/bucket-layout.ts';
 import { MiB } from '../../common/byte-size.ts';
 import { mapSettled } from '../../common/concurrency.ts';
 import { codeOf, DrydockError, failed, messageOf } from '../../common/errors.ts';
+import { groupBy } from '../../common/group-by.ts';
 import type { Checksum } from '../../common/manifest.ts';
 import { parseSSTableName } from '../../common/sstable-name.ts';
 import { formatTable } from '../../common/table-name.ts';
 import { findSnapshots, type TableSnapshot } from '../engine/snapshot-directories.ts';
+import { lackingFile, type SSTableRule } from '../engine/sstable-rule.ts';
 
 /** The database's own list of a table's snapshot. */
 export const SNAPSHOT_MANIFEST = 'manifest.json';
@@ -84,7 +86,7 @@ export class LocalTable implements TableDirectory {
   }
 
   /** The SSTable components, in order, once they are known to be all that the database wrote. */
-  async index(): Promise<{ name: string; size: number }[]> {
+  async index(rule: SSTableRule): Promise<{ name: string; size: number }[]> {
     const names = [...this.#directoryOf.keys()].sort();
     const unknown = names.find((name) => name.endsWith('-Data.db') && !parseSSTableName(name));
     if (unknown) throw failed(`${this.pathOf(unknown)} is an SSTable of an unknown format`);
@@ -96,10 +98,19 @@ export class LocalTable implements TableDirectory {
       if (sstable) this.pathOf(`${sstable.base}-Data.db`);
     }
     const files: { name: string; size: number }[] = [];
-    for (const name of components) {
-      // The links were just made, so their inodes are in memory, and a thread pool only adds cost.
-      files.push({ name, size: statSync(this.pathOf(name)).size });
-      if (files.length % STATS_IN_A_TURN === 0) await nextTurn();
+    const readToc = (name: string): string => readFileSync(this.pathOf(name), 'utf8');
+    for (const own of groupBy(components, (name) => parseSSTableName(name)?.base).values()) {
+      const lacking = lackingFile(rule, own, readToc);
+      if (lacking) {
+        throw failed(
+          `the snapshot of ${formatTable(this)} has no ${lacking}, without which that SSTable cannot be restored; compact the table on this node, and back up again`,
+        );
+      }
+      for (const name of own) {
+        // The links were just made, so their inodes are in memory, and a thread pool only adds cost.
+        files.push({ name, size: statSync(this.pathOf(name)).size });
+        if (files.length % STATS_IN_A_TURN === 0) await nextTurn();
+      }
     }
     return files;
   }

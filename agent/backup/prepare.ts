@@ -6,6 +6,8 @@ import { sumOf } from '../../common/sum.ts';
 import { parseToken } from '../../common/token.ts';
 import type { PrepareRequest } from '../../openapi/node-api/backup.ts';
 import type { DatabaseNode } from '../../openapi/node-api/node.ts';
+import { ruleOfBackup } from '../engine/backup-rule.ts';
+import type { SSTableRule } from '../engine/sstable-rule.ts';
 import { StaleSnapshot } from './local-snapshot.ts';
 import {
   checkProgress,
@@ -30,8 +32,9 @@ export async function prepare(
     return own.manifest;
   }
 
+  const rule = ruleOfBackup({ drydock: request.record });
   const index: ManifestTable[] = [];
-  for (const table of request.tables) index.push(await indexTable(backup, table));
+  for (const table of request.tables) index.push(await indexTable(backup, table, rule));
   const disk = await statfs(node.dataDirectories[0] ?? '.');
   const manifest: Manifest = {
     version: 'v2',
@@ -62,13 +65,14 @@ export async function prepare(
 async function indexTable(
   { id, snapshot, bucket, signal }: NodeBackup,
   table: PrepareRequest['tables'][number],
+  rule: SSTableRule,
 ): Promise<ManifestTable> {
   signal.throwIfAborted();
   const local = snapshot.table(table);
   // Files have left the snapshot, so what remains is not the whole table.
   if (local.stored.size > 0)
     throw new StaleSnapshot(`the temporary manifest is gone from ${bucket.name}`);
-  const files = await local.index();
+  const files = await local.index(rule);
   return {
     keyspace: local.keyspace,
     table: local.table,

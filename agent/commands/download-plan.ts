@@ -11,6 +11,9 @@ import { checksumFile } from '../backup/local-sstable.ts';
 import type { StoredManifest } from '../backup/manifests.ts';
 import { readNodeFiles, type BackupFile, type BackupTable } from '../backup/node-files.ts';
 import { checksumObject } from '../bucket/object-reads.ts';
+import { ruleOfBackup } from '../engine/backup-rule.ts';
+import type { SSTableRule } from '../engine/sstable-rule.ts';
+import { incompleteness } from '../restore/stored-sstables.ts';
 import type { Session } from './session.ts';
 
 export interface Destination {
@@ -40,7 +43,7 @@ export async function planDownload(
   selects: (keyspace: string, table: string) => boolean,
   destination: Destination,
 ): Promise<DownloadPlan> {
-  const { tables: stored } = await readNodeFiles(session.bucket, id, {
+  const { manifest, tables: stored } = await readNodeFiles(session.bucket, id, {
     signal: session.signal,
     selects,
   });
@@ -48,7 +51,7 @@ export async function planDownload(
     throw invalid(`no table of backup ${id.tag} matches --keyspace; see --dump-manifest`);
   const tables: TablePlan[] = [];
   for (const table of stored) {
-    requireWhole(session, table);
+    requireWhole(session, ruleOfBackup(manifest), table);
     tables.push(await planTable(session, table, destination));
   }
   return {
@@ -82,7 +85,7 @@ function sizeOf(files: readonly BackupFile[]): number {
   return sumOf(files, ({ storedSize }) => storedSize ?? 0);
 }
 
-function requireWhole({ bucket }: Session, { entry, files }: BackupTable): void {
+function requireWhole({ bucket }: Session, rule: SSTableRule, { entry, files }: BackupTable): void {
   const refuse = (problem: string): Error =>
     failed(
       `${problem}; use another backup, or leave the table out with -K '*,!${formatTable(entry)}'`,
@@ -91,6 +94,8 @@ function requireWhole({ bucket }: Session, { entry, files }: BackupTable): void 
     const problem = sizeProblem(storedSize, checksum);
     if (problem) throw refuse(`${bucket.name}/${key} ${problem}`);
   }
+  const incomplete = incompleteness(rule, files);
+  if (incomplete) throw refuse(`${formatTable(entry)}: ${incomplete}`);
   if (sizeOf(files) !== entry.size) {
     throw refuse(
       `the files of ${formatTable(entry)} have ${sizeOf(files)} bytes in ${bucket.name}, expected ${entry.size}`,

@@ -7,6 +7,7 @@ import type {
   ViewName,
 } from '../../openapi/node-api/node.ts';
 import type { RepairEngine } from './repair-engine.ts';
+import type { SSTableRule } from './sstable-rule.ts';
 
 /** A token range (start, end] in decimal text, with the addresses of its replicas. */
 export interface RingRange {
@@ -93,6 +94,7 @@ export interface Engine {
   /** Removes what a load of the table left in the node's directories when the agent died. */
   discardLoad(table: TableName & { tableId: string }): Promise<void>;
 
+  readonly sstableRule: SSTableRule;
   readonly repairs: RepairEngine;
   /** Absent if the database never can; see also the `nativeBackup` and `nativeRestore` capabilities. */
   readonly native?: NativeTransfer;

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import pLimit from 'p-limit';
@@ -10,12 +11,14 @@ import type { BackupFile } from '../backup/node-files.ts';
 import type { Bucket, TransferOptions } from '../bucket/bucket.ts';
 import { ChecksumMismatch } from '../bucket/checksum.ts';
 import { downloadObject } from '../bucket/object-reads.ts';
-import { readBatchFiles, sizeOf, visibleDamage } from './stored-sstables.ts';
+import type { SSTableRule } from '../engine/sstable-rule.ts';
+import { incompleteness, readBatchFiles, sizeOf, visibleDamage } from './stored-sstables.ts';
 
 export interface BatchDownload extends TransferOptions {
   /** The source's, if it has been read. */
   manifest?: Manifest;
   directory: string;
+  rule: SSTableRule;
   transfers: number;
   signal: AbortSignal;
   requireRoom(bytes: number): Promise<void>;
@@ -43,7 +46,7 @@ async function downloadOnce(
   source: BatchSource,
   download: BatchDownload,
 ): Promise<DamagedSSTable[]> {
-  const { directory, onProgress, rateLimiter } = download;
+  const { directory, rule, onProgress, rateLimiter } = download;
   const sstables = await readBatchFiles(bucket, source, download);
   await download.requireRoom(sizeOf([...sstables.values()].flat()));
   const limited = pLimit(download.transfers);
@@ -84,12 +87,16 @@ async function downloadOnce(
     return `${bucket.name}/${data.key} is damaged: its CRC-32 is ${crcs.get(data.name)}, but its digest file says ${expected}`;
   }
 
+  const readToc = (name: string): string => readFileSync(join(directory, name), 'utf8');
   const damaged = await mapSettled(sstables, async ([name, files]) => {
     const size = sizeOf(files);
-    const visible = visibleDamage(bucket, name, files);
+    const visible = visibleDamage(bucket, rule, name, files);
     if (visible !== undefined) return [{ name, size, reason: visible }];
     const faults = await mapSettled(files, (file) => limited(fetchFile, file));
-    const reason = faults.find(Boolean) ?? (await digestMismatch(name, files));
+    const reason =
+      faults.find(Boolean) ??
+      incompleteness(rule, files, readToc) ??
+      (await digestMismatch(name, files));
     if (reason === undefined) return [];
     for (const file of files) await rm(join(directory, file.name), { force: true });
     return [{ name, size, reason }];

@@ -65,7 +65,10 @@ export function restoreHandlers({
     }),
 
     handleJob(indexRestoreSource, async ({ location, id, tables }, { signal }) =>
-      indexSource(await buckets.open(parseLocation(location), { signal }), id, tables, signal),
+      indexSource(await buckets.open(parseLocation(location), { signal }), id, tables, {
+        rule: engine.sstableRule,
+        signal,
+      }),
     ),
 
     handleJob(stageBatch, async (request, context) => {
@@ -77,6 +80,7 @@ export function restoreHandlers({
         downloadBatch(bucket, request.source, {
           manifest: await manifests.read(bucket, request.source.id, { signal }),
           directory,
+          rule: engine.sstableRule,
           signal,
           transfers: request.transfers > 0 ? request.transfers : transfers,
           rateLimiter: limiterFor(request.taskId, request.mibPerSecond),

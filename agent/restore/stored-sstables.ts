@@ -7,17 +7,17 @@ import type { NodeBackupId } from '../../openapi/node-api/catalogue.ts';
 import type { BatchSource, SourceIndex } from '../../openapi/node-api/restore.ts';
 import { readNodeFiles, type BackupFile, type BackupTable } from '../backup/node-files.ts';
 import type { Bucket } from '../bucket/bucket.ts';
+import { lackingFile, type SSTableRule } from '../engine/sstable-rule.ts';
 
 // Early releases of ScyllaDB Manager listed these among a table's files.
 const NOT_DATA = new Set(['manifest.json', 'schema.cql']);
-const ESSENTIAL_COMPONENTS = ['Data.db', 'Statistics.db', 'TOC.txt'];
 
 /** What one node's backup holds of these tables, as far as a listing can tell. */
 export async function indexSource(
   bucket: Bucket,
   id: NodeBackupId,
   wanted: readonly TableName[],
-  signal: AbortSignal,
+  { rule, signal }: { rule: SSTableRule; signal: AbortSignal },
 ): Promise<SourceIndex> {
   const names = new Set(wanted.map(formatTable));
   const { manifest, tables } = await readNodeFiles(bucket, id, {
@@ -31,7 +31,7 @@ export async function indexSource(
       shards: manifest.shard_count,
       diskBytes: manifest.storage_size,
     },
-    directories: tables.map((table) => indexDirectory(bucket, table)),
+    directories: tables.map((table) => indexDirectory(bucket, rule, table)),
   };
 }
 
@@ -59,6 +59,7 @@ export function sizeOf(files: readonly BackupFile[]): number {
 /** Why the SSTable cannot be restored, if that shows without reading it. */
 export function visibleDamage(
   bucket: Bucket,
+  rule: SSTableRule,
   sstable: string,
   files: readonly BackupFile[],
 ): string | undefined {
@@ -68,10 +69,18 @@ export function visibleDamage(
     const problem = sizeProblem(storedSize, checksum);
     if (problem) return `${path} ${problem}`;
   }
-  const lacking = ESSENTIAL_COMPONENTS.find(
-    (component) => !files.some(({ name }) => name === `${sstable}-${component}`),
-  );
-  return lacking && `the manifest lists no ${sstable}-${lacking}`;
+  return files.length === 0 ? `the manifest does not list ${sstable}` : incompleteness(rule, files);
+}
+
+/** Why the engine would not load these SSTables. With `readToc`, their own lists count too. */
+export function incompleteness(
+  rule: SSTableRule,
+  files: readonly BackupFile[],
+  readToc?: (name: string) => string,
+): string | undefined {
+  const names = files.map(({ name }) => name);
+  const lacking = lackingFile(rule, names, readToc);
+  return lacking && `the manifest lists no ${lacking}`;
 }
 
 function bySSTable(files: readonly BackupFile[]): Map<string, BackupFile[]> {
@@ -83,6 +92,7 @@ function bySSTable(files: readonly BackupFile[]): Map<string, BackupFile[]> {
 
 function indexDirectory(
   bucket: Bucket,
+  rule: SSTableRule,
   { entry: { keyspace, table, version, size: recordedSize }, files: allFiles }: BackupTable,
 ): SourceIndex['directories'][number] {
   const directory: SourceIndex['directories'][number] = {
@@ -92,7 +102,7 @@ function indexDirectory(
   };
   for (const [name, files] of bySSTable(allFiles)) {
     const size = sizeOf(files);
-    const reason = visibleDamage(bucket, name, files);
+    const reason = visibleDamage(bucket, rule, name, files);
     if (reason !== undefined) {
       directory.damaged.push({ name, size, reason });
       continue;

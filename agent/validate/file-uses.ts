@@ -11,6 +11,8 @@ import { digestNameOf } from '../../common/sstable-components.ts';
 import { sumOf } from '../../common/sum.ts';
 import type { Damage } from '../../openapi/node-api/validate.ts';
 import type { StoredDirectory, StoredFiles } from '../backup/stored-files.ts';
+import { ruleOfBackup } from '../engine/backup-rule.ts';
+import { lackingFile } from '../engine/sstable-rule.ts';
 
 /** One stored copy, and what the backups that use it expect of it. */
 export interface FileUse {
@@ -39,6 +41,8 @@ export class FileUses {
   /** By prefix. */
   readonly #directories = new Map<string, DirectoryUses>();
   readonly #wrongTables: TableSize[] = [];
+  /** By key: files that an SSTable needs and its manifest does not list, with the tags. */
+  readonly #unlisted = new Map<string, string[]>();
 
   constructor(tree: NodeTree, stored: StoredFiles) {
     this.#tree = tree;
@@ -54,6 +58,9 @@ export class FileUses {
       this.#directories.set(prefix, uses);
       entry.files.forEach((name, at) => uses.addFile(tag, name, recordedChecksum(entry, at)));
       for (const name of entry.scylla_manifests) uses.of(name).tags.push(tag);
+      const lacking = lackingFile(ruleOfBackup(manifest), entry.files);
+      const key = lacking && prefix + lacking;
+      if (key) this.#unlisted.set(key, [...(this.#unlisted.get(key) ?? []), tag]);
       if (entry.drydock) continue;
 
       const sizeOf = (name: string): number => stored.sizes.get(stored.nameFor(name, tag)) ?? 0;
@@ -66,11 +73,16 @@ export class FileUses {
 
   /** What shows without reading any file. */
   visibleDamage(): Damage[] {
-    return this.#all().flatMap(({ key, tags, storedSize, checksum }): Damage[] => {
+    const listed = this.#all().flatMap(({ key, tags, storedSize, checksum }): Damage[] => {
       const problem = sizeProblem(storedSize, checksum);
       const kind = storedSize === undefined ? 'missing' : 'size';
       return problem === undefined ? [] : [{ key, tags, kind, problem, evident: false }];
     });
+    const problem = 'is not in the manifest, and its SSTable cannot be loaded without it';
+    const unlisted = Array.from(this.#unlisted, ([key, tags]): Damage => {
+      return { key, tags, kind: 'missing', problem, evident: false };
+    });
+    return [...listed, ...unlisted];
   }
 
   /** Tables whose sizes do not add up, unless a damaged file already explains it. */

@@ -19,6 +19,7 @@ import { describeLocalNode, requireStarted } from './local-node.ts';
 import { STORAGE_SERVICE, STRING, STRINGS, tableBean } from './mbeans.ts';
 import { createCassandraRepairs } from './repair-engine.ts';
 import { readMembers, readRing } from './ring.ts';
+import { cassandraSSTables } from './sstable-rule.ts';
 
 const TAKE_SNAPSHOT = `takeSnapshot(${STRING},java.util.Map,${STRINGS})`;
 const CLEAR_SNAPSHOT = `clearSnapshot(${STRING},${STRINGS})`;
@@ -41,6 +42,7 @@ export function createCassandraEngine(config: CassandraConfig): Engine {
 
   return {
     ...createLoader(jolokia, describe, config),
+    sstableRule: cassandraSSTables,
     repairs: createCassandraRepairs(jolokia),
     describe,
     ping: () => requireStarted(jolokia),

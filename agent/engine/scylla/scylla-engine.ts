@@ -18,6 +18,7 @@ import { parseRelease, type Release } from './release.ts';
 import { createScyllaRepairs } from './repair-engine.ts';
 import { isRefusal, pairs, route, ScyllaRest } from './rest.ts';
 import { awaitSchema } from './schema-barrier.ts';
+import { scyllaSSTables } from './sstable-rule.ts';
 
 const ringReply = z.array(
   z.object({ start_token: tokenText, end_token: tokenText, endpoints: z.array(addressText) }),
@@ -66,6 +67,7 @@ export function createScyllaEngine(config: ScyllaConfig, log: Logger): Engine {
 
   return {
     ...createLoader(rest, describe, config, log),
+    sstableRule: scyllaSSTables,
     repairs: createScyllaRepairs(rest, release),
     native: createNativeTransfer(rest),
     describe,

@@ -122,7 +122,7 @@ describe('download-files', () => {
     const before = filesUnder(target);
     const { stdout } = await download('-T', second, ...ORDERS, '--clear-tables', '--dry-run');
     expect(stdout).toMatch(
-      /^Clear:\n[^]*me-7-big-Data.db\n\nDownload:\n {2}- shop.orders \(2\dB\) to \S+\/shop\/orders\n\nDisk space needed:/,
+      /^Clear:\n[^]*me-7-big-Data.db\n\nDownload:\n {2}- shop.orders \(4\dB\) to \S+\/shop\/orders\n\nDisk space needed:/,
     );
     expect(filesUnder(target)).toEqual(before);
 

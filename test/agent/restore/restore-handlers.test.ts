@@ -2,6 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32, gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
+import { scyllaSSTables } from '../../../agent/engine/scylla/sstable-rule.ts';
 import { restoreHandlers } from '../../../agent/restore/restore-handlers.ts';
 import { manifestKey, tablePrefix } from '../../../common/bucket-layout.ts';
 import {
@@ -53,6 +54,7 @@ function setUp({ files = { ...ONE, ...TWO }, checksums = true } = {}) {
   const staging = temporaryDirectory();
   const loads: object[] = [];
   const engine: any = {
+    sstableRule: scyllaSSTables,
     stagingDirectory: async () => staging,
     async load({ directory }) {
       const read = (name: string) => [name, readFileSync(join(directory, name), 'utf8')];

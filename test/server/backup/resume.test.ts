@@ -22,7 +22,7 @@ function withData(dcs = ['dc1', 'dc1']) {
 async function paused(kind: Fault['kind'] = 'stop') {
   const { world, task } = withData();
   // Among the digests, which go last, so that some SSTables are whole and some are not.
-  const { error, tag } = await world.run(task, { fault: { kind, at: nthCall(30, COMPONENT_PUT) } });
+  const { error, tag } = await world.run(task, { fault: { kind, at: nthCall(38, COMPONENT_PUT) } });
   expect(error).toBeDefined();
   expect(await world.states()).toEqual({ [tag]: 'unfinished' });
   return { world, task, tag };
@@ -33,7 +33,7 @@ describe('a run that was cut off', () => {
     'keeps its tag after a %s, and sends only what is missing',
     async (kind) => {
       const { world, task, tag } = await paused(kind);
-      const missing = 32 - keysLike(world.objects, '-big-').length;
+      const missing = 40 - keysLike(world.objects, '-big-').length;
 
       const resumed = await world.backUp(task, { trigger: 'retry' });
 
@@ -243,7 +243,7 @@ describe('snapshots on the nodes', () => {
     expect(await world.localSnapshots()).toEqual([]);
 
     await world.backUp(task);
-    expect(world.sent().length).toBeLessThanOrEqual(16);
+    expect(world.sent().length).toBeLessThanOrEqual(20);
   });
 
   test('go by themselves once they are too old to resume from', async () => {

@@ -251,9 +251,23 @@ describe("the node's files", () => {
 
     await world.backUp(world.addTask());
 
-    expect(left).toEqual([4, 0, 0, 0]);
+    expect(left).toEqual([5, 0, 0, 0]);
   });
 });
+
+test.each(['TOC.txt', 'Statistics.db', 'Index.db'])(
+  'a backup is not DONE if an SSTable could not be loaded for want of its %s',
+  async (component) => {
+    const world = createWorld();
+    const files = sstable(1, 'rows');
+    files.delete(`me-1-big-${component}`);
+    world.node().write(TABLE, files);
+
+    const { error } = await world.run(world.addTask());
+
+    expect(error?.message).toContain(`${TABLE} has no me-1-big-${component}`);
+  },
+);
 
 test('metrics show the latest run, and -1 for a table that it no longer has', async () => {
   const { world, task } = await backedUpOnce();
@@ -267,7 +281,7 @@ test('metrics show the latest run, and -1 for a table that it no longer has', as
   expect((await world.server.registry.metrics()).split('\n')).toEqual(
     expect.arrayContaining([
       `scylla_manager_backup_files_uploaded_bytes${series('carts')} ${progress.size}`,
-      `scylla_manager_backup_files_count${series('carts')} 4`,
+      `scylla_manager_backup_files_count${series('carts')} 5`,
       `scylla_manager_backup_files_size_bytes${series('orders')} -1`,
     ]),
   );

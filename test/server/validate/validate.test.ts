@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { decodeManifest, encodeManifest } from '../../../common/manifest.ts';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { failed, unavailable } from '../../../common/errors.ts';
@@ -38,7 +39,7 @@ describe('validation', () => {
         host_id: hostId,
         location: 's3:backups',
         manifests: 2,
-        scanned_files: 10,
+        scanned_files: 12,
         versioned_files: 3,
         broken_snapshots: null,
         read_bytes: 0,
@@ -48,6 +49,22 @@ describe('validation', () => {
     expect(
       world.calls.filter(({ operation, key }) => operation === 'get' && key.includes('/sst/')),
     ).toEqual([]);
+  });
+
+  it('finds an SSTable that a restore would refuse, though all its listed files are there', async () => {
+    const { world, keyOf, second } = await twoBackups();
+    const [key] = keysLike(world.objects, `${world.node().hostId}/task_`).filter((one) =>
+      one.includes(second),
+    );
+    const manifest = await decodeManifest(world.objects.get(key!)!.bytes);
+    const entry = manifest.index.find(({ files }) => files.includes('me-2-big-TOC.txt'))!;
+    const at = entry.files.indexOf('me-2-big-TOC.txt');
+    for (const list of [entry.files, entry.drydock!.sizes, entry.drydock!.crc32!])
+      list.splice(at, 1);
+    world.objects.get(key!)!.bytes = await encodeManifest(manifest);
+
+    const { badFiles } = await validate(world);
+    expect(badFiles).toMatchObject([{ path: keyOf('me-2-big-TOC.txt'), snapshots: [second] }]);
   });
 
   it('names a lost and a truncated file, marks the backups, and the next backup mends them', async () => {

@@ -151,7 +151,7 @@ describe('a load', () => {
 
   test('needs every listed component but those of SAI indexes', async () => {
     const lacking = await staged({}, 'Data.db\nCompressionInfo.db\n');
-    await expect(lacking.load('stream')).rejects.toThrow('nb-1-big has no CompressionInfo.db');
+    await expect(lacking.load('stream')).rejects.toThrow('has no nb-1-big-CompressionInfo.db');
 
     const { load, script } = await staged(
       { bulkLoad: () => void (script.Count = 9) },

@@ -20,6 +20,7 @@ export function sstable(
     'Digest.crc32': Buffer.from(String(crc32(bytes))),
     'Index.db': Buffer.from(md5(bytes).slice(0, 8)),
     'Statistics.db': Buffer.from(statistics),
+    'TOC.txt': Buffer.from('Data.db\nIndex.db\n'),
   };
   return new Map(
     Object.entries(components).map(([name, content]) => [`me-${generation}-big-${name}`, content]),
