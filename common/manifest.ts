@@ -74,10 +74,15 @@ export const backupRecordShape = z.object({
   nodes: z.array(nodeShape.extend({ location: z.string() })),
   /** Nodes of the chosen datacenters that were down. */
   down_nodes: z.array(nodeShape),
+  /** Tables that were asked for, and whose data no snapshot can hold. */
+  left_out: z
+    .array(z.object({ keyspace: z.string(), table: z.string(), reason: z.string() }))
+    .optional(),
   /** The schema files, which every location holds. */
   schema_files: z.array(checksumShape.extend({ path: z.string() })),
 });
 export type BackupRecord = z.output<typeof backupRecordShape>;
+export type LeftOutTable = NonNullable<BackupRecord['left_out']>[number];
 export const BACKUP_RECORD_FORMAT = 1;
 
 // In the order in which ScyllaDB Manager writes the keys. Its older releases lack most of them.

@@ -27,3 +27,13 @@ export function parseSSTableName(fileName: string): SSTableName | undefined {
   if (!base || !version || !generation || !component) return undefined;
   return { base, version, generation, hasUuidGeneration: generation.includes('_'), component };
 }
+
+const DAYS_FROM_1582_TO_1970 = 141_427;
+
+/** When a file's UUID generation was made. It spells days, seconds and tenths of microseconds in base 36. */
+export function generationTime(fileName: string): number | undefined {
+  const parts = /-([0-9a-z]{4})_([0-9a-z]{4})_([0-9a-z]{5})[0-9a-z]{13}-/.exec(fileName);
+  if (!parts) return undefined;
+  const [days = 0, seconds = 0, ticks = 0] = parts.slice(1).map((digits) => parseInt(digits, 36));
+  return ((days - DAYS_FROM_1582_TO_1970) * 86_400 + seconds) * 1000 + Math.floor(ticks / 10_000);
+}

@@ -11,6 +11,7 @@ import { groupBy } from '../../common/group-by.ts';
 import type { Checksum } from '../../common/manifest.ts';
 import { parseSSTableName } from '../../common/sstable-name.ts';
 import { formatTable } from '../../common/table-name.ts';
+import { giveToNode } from '../engine/file-owner.ts';
 import { findSnapshots, type TableSnapshot } from '../engine/snapshot-directories.ts';
 import { lackingFile, type SSTableRule } from '../engine/sstable-rule.ts';
 
@@ -54,6 +55,7 @@ export class LocalTable implements TableDirectory {
   /** By name: the directory of each file that is still here. */
   readonly #directoryOf = new Map<string, string>();
   #ledgerPath: string;
+  #ledgerIsGiven = false;
 
   private constructor({ keyspace, table, tableId, directories }: TableSnapshot) {
     this.keyspace = keyspace;
@@ -126,7 +128,16 @@ export class LocalTable implements TableDirectory {
         : failed(`the agent must be able to write in the snapshot: ${messageOf(error)}`, error);
     }
     for (const file of files) this.stored.set(file.name, file);
+    await this.#giveLedger();
     await this.remove(files);
+  }
+
+  /** ScyllaDB does not start while another user's file lies in its data directory. */
+  async #giveLedger(): Promise<void> {
+    if (this.#ledgerIsGiven) return;
+    this.#ledgerIsGiven = true;
+    // Only root can give a file away, and a backup is worth more than this precaution.
+    await giveToNode(this.#ledgerPath, join(this.#ledgerPath, '../../..')).catch(() => undefined);
   }
 
   async remove(files: Iterable<StoredFile>): Promise<void> {

@@ -68,7 +68,7 @@ export interface Engine {
   /** Bytes on this node, in the order asked. A table that is gone counts 0. */
   tableSizes(tables: TableName[]): Promise<number[]>;
 
-  /** Flushes and snapshots tables of one keyspace, none of which may have the tag yet. */
+  /** Flushes and snapshots tables of a keyspace that lacks the tag. It may take the others too. */
   takeSnapshot(tag: string, keyspace: string, tables: string[]): Promise<void>;
   /** Deletes the tag from all tables. An unknown tag succeeds. */
   deleteSnapshot(tag: string): Promise<void>;
@@ -76,7 +76,7 @@ export interface Engine {
   /** Resolves once this node has every schema change that was made before the call. */
   awaitSchema(): Promise<void>;
   /** Cluster-wide and lasting. Turning it off resolves once no tablet moves. Needs `tablets`. */
-  setTabletBalancing(enabled: boolean): Promise<void>;
+  setTabletBalancing(enabled: boolean, overtakes?: boolean): Promise<void>;
   autoCompaction(table: TableName): Promise<boolean>;
   /** For this node, until it restarts. */
   setAutoCompaction(table: TableName, enabled: boolean): Promise<void>;

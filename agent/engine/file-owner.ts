@@ -1,7 +1,7 @@
 import { chown, stat } from 'node:fs/promises';
 import { failed, messageOf } from '../../common/errors.ts';
 
-/** Makes the database's user, who owns `tableDirectory`, the owner of a file that it is to load. */
+/** Makes the database's user, who owns `tableDirectory`, the owner of a file in its directories. */
 export async function giveToNode(path: string, tableDirectory: string): Promise<void> {
   const node = await stat(tableDirectory);
   // A node that runs as root takes anybody's files.

@@ -64,8 +64,8 @@ export function restoreHandlers({
       return store instanceof Error ? { nativeObstacle: store.message } : {};
     }),
 
-    handleJob(indexRestoreSource, async ({ location, id, tables }, { signal }) =>
-      indexSource(await buckets.open(parseLocation(location), { signal }), id, tables, {
+    handleJob(indexRestoreSource, async ({ location, ...request }, { signal }) =>
+      indexSource(await buckets.open(parseLocation(location), { signal }), request, {
         rule: engine.sstableRule,
         signal,
       }),

@@ -1,22 +1,29 @@
+import { mapSettled } from '../../common/concurrency.ts';
 import { groupBy } from '../../common/group-by.ts';
 import { sizeProblem, type Manifest } from '../../common/manifest.ts';
 import { parseSSTableName } from '../../common/sstable-name.ts';
 import { sumOf } from '../../common/sum.ts';
 import { formatTable, type TableName } from '../../common/table-name.ts';
 import type { NodeBackupId } from '../../openapi/node-api/catalogue.ts';
-import type { BatchSource, SourceIndex } from '../../openapi/node-api/restore.ts';
+import type { BatchSource, SourceIndex, StoredSSTable } from '../../openapi/node-api/restore.ts';
 import { readNodeFiles, type BackupFile, type BackupTable } from '../backup/node-files.ts';
 import type { Bucket } from '../bucket/bucket.ts';
+import { readObject } from '../bucket/object-reads.ts';
 import { lackingFile, type SSTableRule } from '../engine/sstable-rule.ts';
+import { levelIn } from './sstable-level.ts';
 
 // Early releases of ScyllaDB Manager listed these among a table's files.
 const NOT_DATA = new Set(['manifest.json', 'schema.cql']);
+const LEVELS_AT_ONCE = 32;
 
 /** What one node's backup holds of these tables, as far as a listing can tell. */
 export async function indexSource(
   bucket: Bucket,
-  id: NodeBackupId,
-  wanted: readonly TableName[],
+  {
+    id,
+    tables: wanted,
+    withLevels,
+  }: { id: NodeBackupId; tables: readonly TableName[]; withLevels?: boolean },
   { rule, signal }: { rule: SSTableRule; signal: AbortSignal },
 ): Promise<SourceIndex> {
   const names = new Set(wanted.map(formatTable));
@@ -24,6 +31,12 @@ export async function indexSource(
     signal,
     selects: (keyspace, table) => names.has(formatTable({ keyspace, table })),
   });
+  const directories: SourceIndex['directories'] = [];
+  for (const table of tables) {
+    const directory = indexDirectory(bucket, rule, table);
+    if (withLevels) await addLevels(bucket, table, directory.sstables, signal);
+    directories.push(directory);
+  }
   return {
     node: {
       tokens: manifest.tokens.map(String),
@@ -31,8 +44,25 @@ export async function indexSource(
       shards: manifest.shard_count,
       diskBytes: manifest.storage_size,
     },
-    directories: tables.map((table) => indexDirectory(bucket, rule, table)),
+    directories,
   };
+}
+
+async function addLevels(
+  bucket: Bucket,
+  { files }: BackupTable,
+  sstables: StoredSSTable[],
+  signal: AbortSignal,
+): Promise<void> {
+  const keys = new Map(files.map(({ name, key }) => [name, key]));
+  await mapSettled(
+    sstables.filter(({ plain }) => plain),
+    async (sstable) => {
+      const key = keys.get(`${sstable.name}-Statistics.db`);
+      if (key) sstable.level = levelIn(await readObject(bucket, key, { signal }));
+    },
+    LEVELS_AT_ONCE,
+  );
 }
 
 /** The files of each SSTable of a batch, as the bucket holds them now. */

@@ -39,12 +39,14 @@ function describeSnapshot(snapshot: SnapshotInfo): string {
     state = 'complete',
     problems = [],
     down_nodes = [],
+    left_out_tables = [],
   } = snapshot;
   const why = problems.length > 0 ? `: ${problems.join('; ')}` : '';
   return [
     `${snapshot_tag} (${size ? formatBytes(size) : 'n/a'}, ${nodes} nodes)`,
     state !== 'complete' && `[${state.toUpperCase()}${why}]`,
     down_nodes.length > 0 && `[NODES DOWN: ${down_nodes.join(', ')}]`,
+    left_out_tables.length > 0 && `[LACKS TABLES: ${left_out_tables.join(', ')}]`,
   ]
     .filter(Boolean)
     .join(' ');

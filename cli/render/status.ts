@@ -44,6 +44,9 @@ export function renderNodes(nodes: readonly NodeStatus[]): string {
       table(members, columns),
       errorLines(members),
     ]),
+    [...new Set(nodes.flatMap((node) => node.release_notice ?? []))].map(
+      (text) => `Notice: ${text}`,
+    ),
   );
 }
 

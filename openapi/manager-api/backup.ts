@@ -117,6 +117,9 @@ const snapshotInfo = z
     state: backupState.optional().describe('Absent if it is complete.'),
     problems: texts.optional().describe('Why it is not complete.'),
     down_nodes: texts.optional().describe('Addresses of nodes that were down when it was taken.'),
+    left_out_tables: texts
+      .optional()
+      .describe('Tables that were asked for, and whose data no snapshot can hold.'),
   })
   .meta({ id: 'SnapshotInfo' });
 export type SnapshotInfo = z.output<typeof snapshotInfo>;

@@ -25,6 +25,10 @@ export const nodeStatus = z
     cpu_count: z.int(),
     scylla_version: z.string(),
     agent_version: z.string(),
+    release_notice: z
+      .string()
+      .optional()
+      .describe("Set if the agent does not know the database's release."),
   })
   .meta({ id: 'NodeStatus' });
 export type NodeStatus = z.output<typeof nodeStatus>;

@@ -46,6 +46,8 @@ export const databaseNode = z.object({
   /** How many ranges a repair can usefully have in flight on each shard. */
   maxRepairRangesPerShard: z.int(),
   dataDirectories: z.array(z.string()),
+  /** The used share of its disk, such as 0.98, above which it refuses writes and streamed rows. */
+  criticalDiskUse: z.number().optional(),
   /** The SSTable format versions that it can load, such as `me`. */
   sstableVersions: z.array(z.string()),
   capabilities,
@@ -86,6 +88,8 @@ export const member = z.object({
   rack: z.string(),
   up: z.boolean(),
   state: z.enum(['normal', 'joining', 'leaving', 'moving']),
+  /** Gone for good: the cluster has shut it out, and only waits for it to be removed or replaced. */
+  excluded: z.boolean().optional(),
 });
 export type Member = z.infer<typeof member>;
 
@@ -94,6 +98,10 @@ export const keyspace = z.object({
   replication: z.enum(['local', 'vnodes', 'tablets']),
   /** Every table that stores data, views and the like included. */
   tables: z.array(z.string()),
+  /** On its way from vnodes to tablets: each node keeps its tables in one form or the other. */
+  migrating: z.boolean().optional(),
+  /** Those of `tables` whose rows are not in SSTables, and so in no snapshot. */
+  withoutSSTables: z.array(z.string()).optional(),
 });
 export type Keyspace = z.infer<typeof keyspace>;
 
@@ -204,7 +212,11 @@ export const awaitSchema = defineCall({
 export const setTabletBalancing = defineCall({
   name: 'set-tablet-balancing',
   summary: 'Turn tablet balancing on or off for the whole cluster',
-  request: z.object({ enabled: z.boolean() }),
+  request: z.object({
+    enabled: z.boolean(),
+    /** Earlier switches are known to be stored, so this one need not wait for their replies. */
+    overtakes: z.boolean().optional(),
+  }),
   reply: nothing,
   timeoutMs: 30 * MINUTE,
 });

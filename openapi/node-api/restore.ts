@@ -28,6 +28,8 @@ const storedSSTable = z.object({
   fileCount: z.int(),
   /** Its name is never reused and it has no versions, so the database can fetch it itself. */
   plain: z.boolean(),
+  /** Its compaction level, if that was asked for, it is `plain`, and the level can be read. */
+  level: z.int().optional(),
 });
 export type StoredSSTable = z.infer<typeof storedSSTable>;
 
@@ -48,7 +50,7 @@ export const probeRestoreSource = defineCall({
 export const indexRestoreSource = defineJob({
   name: 'index-restore-source',
   summary: "Group one node's files into SSTables, and compare them with what the bucket holds",
-  request: nodeBackup.extend({ tables: z.array(tableName) }),
+  request: nodeBackup.extend({ tables: z.array(tableName), withLevels: z.boolean().optional() }),
   progress: nothing,
   result: z.object({
     node: z.object({

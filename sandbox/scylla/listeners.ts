@@ -3,6 +3,7 @@ import type { AddressInfo, Server, Socket } from 'node:net';
 import { createAlternatorServer } from './alternator/server.ts';
 import type { Certificates } from './certificates.ts';
 import { createCqlServer } from './cql/server.ts';
+import { nodeConfig } from './node-config.ts';
 import type { ScyllaNode } from './node.ts';
 import { requireLoopback, type Ports } from './options.ts';
 import { createMetricsServer } from './rest/metrics-server.ts';
@@ -41,7 +42,8 @@ export async function openPorts(
   };
   try {
     await open('rest', node.address, createRestServer(state, node));
-    await open('prometheus', node.address, createMetricsServer(node));
+    const { listenAddress = node.address } = nodeConfig(node);
+    await open('prometheus', listenAddress, createMetricsServer(node));
     await open(
       'cql',
       node.cqlAddress,

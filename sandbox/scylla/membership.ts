@@ -9,6 +9,7 @@ import { refillTablets } from './ring/tablets.ts';
 import { addSystemKeyspaces } from './schema/system-keyspaces.ts';
 import type { ClusterEvent, ClusterState } from './state.ts';
 import { moveData } from './storage/replicas.ts';
+import { requireOwnSnapshots } from './storage/snapshots.ts';
 import { copyStoredSchema, loadedStatements } from './storage/stored-schema.ts';
 
 /** Makes, starts, stops and removes nodes. */
@@ -44,6 +45,7 @@ export class Membership {
     if (node.up) return;
     const state = this.#state;
     const isRestart = node.generation > 0;
+    if (isRestart) requireOwnSnapshots(node, state.settings.uid);
     node.boot();
     // Without Raft, a node takes up what was loaded into `system_schema` when it starts.
     for (const statement of isRestart && !state.usesRaft ? loadedStatements(state, node) : []) {

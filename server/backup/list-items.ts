@@ -1,5 +1,6 @@
 import { groupBy } from '../../common/group-by.ts';
 import { sumOf } from '../../common/sum.ts';
+import { formatTable } from '../../common/table-name.ts';
 import type { BackupListItem, BackupUnit, SnapshotInfo } from '../../openapi/manager-api/backup.ts';
 import type { StoredBackup } from './verdict.ts';
 
@@ -40,6 +41,7 @@ function snapshotInfo({ tag, state, problems, nodes, tables, record }: StoredBac
     size: sumOf(tables, ({ size }) => size),
     ...(state !== 'complete' && state !== 'withdrawn' && { state, problems }),
     ...(downNodes.length > 0 && { down_nodes: downNodes }),
+    ...(record?.left_out && { left_out_tables: record.left_out.map(formatTable) }),
   };
 }
 

@@ -8,7 +8,8 @@ import {
   locationForDc,
   type Location,
 } from '../../common/location.ts';
-import { isSystemKeyspace } from '../../common/table-name.ts';
+import type { LeftOutTable } from '../../common/manifest.ts';
+import { formatTable, isSystemKeyspace } from '../../common/table-name.ts';
 import type { BackupUnit } from '../../openapi/manager-api/backup.ts';
 import { probeLocation } from '../../openapi/node-api/backup.ts';
 import type { BackupSchema } from '../../openapi/node-api/catalogue.ts';
@@ -19,8 +20,10 @@ import {
   readTables,
   type ClusterTable,
 } from '../cluster/table-inventory.ts';
+import { findUnsavable } from '../cluster/table-storage.ts';
 import { isLive, type ClusterNode, type LiveNode, type Topology } from '../cluster/topology.ts';
 import { coveredTables } from './coverage.ts';
+import { describeLeftOut } from './left-out.ts';
 import { readLiveSchema } from './live-schema.ts';
 import type { BackupProperties } from './properties.ts';
 
@@ -36,6 +39,7 @@ export interface Target {
   downNodes: ClusterNode[];
   /** In the order in which to snapshot them. */
   tables: ClusterTable[];
+  leftOut: LeftOutTable[];
   units: BackupUnit[];
   /** As it was before the snapshot. */
   schema: BackupSchema;
@@ -53,12 +57,14 @@ export async function resolveTarget(
 ): Promise<Target> {
   const chosen = chooseNodes(topology, properties);
   await probeLocations(cluster.settings.id, chosen.nodes, properties, signal);
-  if (properties.purgeOnly) return { ...chosen, tables: [], units: [], schema: {}, warnings: [] };
+  if (properties.purgeOnly)
+    return { ...chosen, tables: [], leftOut: [], units: [], schema: {}, warnings: [] };
 
   const schema = properties.skipSchema ? {} : await readLiveSchema(cluster, topology, signal);
   const inventory = await readTables(cluster, topology, signal);
   const wanted = chooseTables(inventory.tables, properties.keyspaces);
-  const covered = await coveredTables(topology, chosen, wanted.tables, signal);
+  const { savable, leftOut } = await setAsideUnsavable(cluster, topology, wanted.tables);
+  const covered = await coveredTables(topology, chosen, savable, signal);
   if (covered.tables.length === 0) {
     throw invalid(`no keyspace matched criteria: none has a replica in ${chosen.dcs.join(', ')}`);
   }
@@ -68,6 +74,8 @@ export async function resolveTarget(
 
   const warnings = [
     ...chosen.downNodes.map((node) => `the backup leaves out a node: ${node.problem?.message}`),
+    ...describeLeftOut(leftOut).map((lack) => `the backup ${lack}`),
+    ...topology.releaseNotices,
     ...wanted.warnings,
     ...covered.warnings,
   ];
@@ -76,7 +84,22 @@ export async function resolveTarget(
       'without a CQL login views cannot be told from tables, so they are backed up too',
     );
   }
-  return { ...chosen, tables, units: unitsOf(tables, inventory.tables), schema, warnings };
+  return { ...chosen, tables, leftOut, units: unitsOf(tables, inventory.tables), schema, warnings };
+}
+
+async function setAsideUnsavable(
+  cluster: ClusterConnection,
+  topology: Topology,
+  tables: ClusterTable[],
+): Promise<{ savable: ClusterTable[]; leftOut: LeftOutTable[] }> {
+  const reasons = await findUnsavable(cluster, topology, tables);
+  const leftOut = tables.flatMap(({ keyspace, table }) => {
+    const reason = reasons.get(formatTable({ keyspace, table }));
+    return reason === undefined ? [] : { keyspace, table, reason };
+  });
+  const savable = tables.filter((table) => !reasons.has(formatTable(table)));
+  if (savable.length > 0) return { savable, leftOut };
+  throw invalid(`the backup would hold no table, since it ${describeLeftOut(leftOut).join('; ')}`);
 }
 
 function chooseNodes(

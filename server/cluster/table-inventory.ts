@@ -10,6 +10,10 @@ export interface ClusterTable extends TableName {
   replication: Keyspace['replication'];
   /** Set for a view, also for the one that backs an index. */
   baseTable?: string;
+  /** Its keyspace is on its way from vnodes to tablets. Its replicas are still those of the vnodes. */
+  migrating?: boolean;
+  /** Its rows are not in SSTables. */
+  lacksSSTables?: boolean;
 }
 
 export interface TableInventory {
@@ -28,13 +32,16 @@ export async function readTables(
     node.agent.call(listKeyspaces, {}, { signal, once: true }),
   );
   const baseTables = await readBaseTables(cluster);
-  const tables = keyspaces.flatMap(({ name: keyspace, replication, tables: names }) =>
-    names.map((table) => ({
-      keyspace,
-      table,
-      replication,
-      baseTable: baseTables?.get(formatTable({ keyspace, table })),
-    })),
+  const tables = keyspaces.flatMap(
+    ({ name: keyspace, replication, tables: names, migrating, withoutSSTables }) =>
+      names.map((table) => ({
+        keyspace,
+        table,
+        replication,
+        baseTable: baseTables?.get(formatTable({ keyspace, table })),
+        migrating,
+        lacksSSTables: withoutSSTables?.includes(table),
+      })),
   );
   return { tables, knowsViews: baseTables !== undefined };
 }

@@ -68,6 +68,11 @@ export class Topology {
     return this.live.map((node) => node.description.limitations?.[name]).find(Boolean);
   }
 
+  /** What to tell the operator of releases that the agents do not know. */
+  get releaseNotices(): string[] {
+    return [...new Set(this.live.flatMap((node) => node.description.releaseNotice ?? []))];
+  }
+
   node(hostId: string): ClusterNode | undefined {
     return this.nodes.find((node) => node.hostId === hostId);
   }

@@ -1,33 +1,33 @@
-import { mkdir } from 'node:fs/promises';
+import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { systemClock } from '../../../common/clock.ts';
 import { KeyedMutex } from '../../../common/concurrency.ts';
+import { SECOND } from '../../../common/duration.ts';
 import { failed } from '../../../common/errors.ts';
+import { groupBy } from '../../../common/group-by.ts';
 import type { Logger } from '../../../common/logger.ts';
 import { formatTable, type TableName } from '../../../common/table-name.ts';
 import type { Engine, LoadRequest } from '../engine.ts';
-import type { ScyllaConfig } from './config.ts';
+import { readTabletKeyspaces } from './keyspaces.ts';
+import type { Release } from './release.ts';
 import { isRefusal, route, type ScyllaRest } from './rest.ts';
-import { UploadDirectory } from './upload-directory.ts';
+import type { StagingDirectory } from './staging-directory.ts';
+import { NOTE_PREFIX, sstableOf, UploadDirectory } from './upload-directory.ts';
 
 type Loader = Pick<Engine, 'stagingDirectory' | 'load' | 'discardLoad'>;
 
-export function createLoader(
-  rest: ScyllaRest,
-  describe: Engine['describe'],
-  config: ScyllaConfig,
-  log: Logger,
-): Loader {
+interface LoaderParts {
+  rest: ScyllaRest;
+  release: () => Promise<Release>;
+  dataDirectory: () => Promise<string>;
+  staging: StagingDirectory;
+  log: Logger;
+}
+
+const LATE_DELETION_MS = 30 * SECOND;
+
+export function createLoader({ rest, release, dataDirectory, staging, log }: LoaderParts): Loader {
   const turns = new KeyedMutex();
-
-  // ScyllaDB keeps its tables in the first of its data directories.
-  const dataDirectory = async (): Promise<string> => (await describe()).dataDirectories[0] ?? '';
-
-  async function stagingDirectory(): Promise<string> {
-    const directory = config.staging_dir ?? join(await dataDirectory(), '.drydock-staging');
-    await mkdir(directory, { recursive: true });
-    return directory;
-  }
 
   async function uploadOf({
     keyspace,
@@ -36,7 +36,7 @@ export function createLoader(
   }: TableName & { tableId: string }): Promise<UploadDirectory> {
     return new UploadDirectory(
       join(await dataDirectory(), keyspace, `${table}-${tableId}`),
-      join(await stagingDirectory(), `.upload-${tableId}`),
+      join(await staging.path(), NOTE_PREFIX + tableId),
     );
   }
 
@@ -77,26 +77,40 @@ export function createLoader(
     if (mayBeLoading.has(request.tableId)) await loadWhenFree(request, signal);
     mayBeLoading.delete(request.tableId);
 
-    try {
-      await upload.fillFrom(request.directory);
-      await loadWhenFree(request, signal);
-      const [left] = await upload.files();
-      if (left !== undefined)
-        throw failed(
-          `ScyllaDB reported a load of ${formatTable(request)} but left ${left} in upload/; was the table created again?`,
-        );
-    } finally {
-      await clear(upload, request.tableId);
+    const node = await release();
+    const deletesLate = node.has('lateUploadDeletion') && request.mode === 'stream';
+    for (const names of await filesOfEachCall(request, node)) {
+      try {
+        await upload.fillFrom(request.directory, names);
+        await loadWhenFree(request, signal);
+        const [left] = await upload.filesOnceSettled(deletesLate ? LATE_DELETION_MS : 0);
+        if (left !== undefined)
+          throw failed(
+            `ScyllaDB reported a load of ${formatTable(request)} but left ${left} in upload/; was the table created again?`,
+          );
+      } finally {
+        await clear(upload, request.tableId, Date.now());
+      }
     }
   }
 
-  async function clear(upload: UploadDirectory, tableId: string): Promise<void> {
+  async function filesOfEachCall(request: LoadRequest, node: Release): Promise<string[][]> {
+    const names = await readdir(request.directory);
+    const inPairs =
+      node.has('manySSTablesIntoTablets') &&
+      (await readTabletKeyspaces(rest, node)).includes(request.keyspace);
+    if (!inPairs) return [names];
+    const sstables = [...groupBy(names, sstableOf).values()];
+    return sstables.flatMap((_, at) => (at % 2 === 0 ? [sstables.slice(at, at + 2).flat()] : []));
+  }
+
+  async function clear(upload: UploadDirectory, tableId: string, endedAt?: number): Promise<void> {
     if ((await upload.files()).length > 0) mayBeLoading.add(tableId);
-    await upload.removeOurs();
+    await upload.removeOurs(endedAt);
   }
 
   return {
-    stagingDirectory,
+    stagingDirectory: () => staging.path(),
     load: (request, signal) => turns.run('node', () => load(request, signal)),
     discardLoad: (table) =>
       turns.run('node', async () => clear(await uploadOf(table), table.tableId)),

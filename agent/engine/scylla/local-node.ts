@@ -6,7 +6,8 @@ import type { DatabaseNode } from '../../../openapi/node-api/node.ts';
 import { readHostIds } from './members.ts';
 import { readNodeConfig } from './node-config.ts';
 import { capabilitiesOf, parseRelease, sstableVersionsOf } from './release.ts';
-import type { ScyllaRest } from './rest.ts';
+import { ScyllaRefusal, type ScyllaRest } from './rest.ts';
+import { rackLimitations } from './rows/cql.ts';
 import { readShardMetrics } from './shard-metrics.ts';
 
 // Some options can be changed while the node runs.
@@ -16,20 +17,34 @@ const MEMORY_PER_REPAIRED_RANGE = 10 * 128 * MiB;
 
 /** Describing takes some twenty calls, so the answer is kept for a while, unless the node restarts. */
 export function cachingDescriber(rest: ScyllaRest, apiHost: string): () => Promise<DatabaseNode> {
-  let kept: { node: DatabaseNode; readAt: number; startedBy: number } | undefined;
+  let kept: { node: DatabaseNode; readAt: number } | undefined;
   return async () => {
     const askedAt = performance.now();
-    const uptime = await rest.get('/system/uptime_ms', z.number());
-    // The extra millisecond allows for the rounding of the uptime.
-    if (!kept || askedAt - uptime > kept.startedBy + 1 || askedAt - kept.readAt > KEEP_MS) {
-      const startedBy = performance.now() - uptime;
-      kept = { node: await describe(rest, apiHost), readAt: askedAt, startedBy };
-    }
+    const generation = await readGeneration(rest);
+    if (kept?.node.generation !== generation) kept = undefined;
+    if (!kept || askedAt - kept.readAt > KEEP_MS)
+      kept = { node: await describe(rest, apiHost, generation, kept?.node), readAt: askedAt };
     return kept.node;
   };
 }
 
-async function describe(rest: ScyllaRest, apiHost: string): Promise<DatabaseNode> {
+async function readGeneration(rest: ScyllaRest): Promise<string> {
+  try {
+    return String(await rest.get('/storage_service/generation_number', z.number()));
+  } catch (error) {
+    // A node has none until it starts to gossip.
+    if (!(error instanceof ScyllaRefusal)) throw error;
+    throw unavailable(`ScyllaDB has not joined its cluster yet (${error.reason})`, error);
+  }
+}
+
+/** `earlier` is of the same generation, in which shards and memory cannot change. */
+async function describe(
+  rest: ScyllaRest,
+  apiHost: string,
+  generation: string,
+  earlier: DatabaseNode | undefined,
+): Promise<DatabaseNode> {
   const hostId = await rest.get('/storage_service/hostid/local', z.string());
   const address = (await readHostIds(rest)).find((host) => host.hostId === hostId)?.address;
   if (address === undefined)
@@ -37,11 +52,10 @@ async function describe(rest: ScyllaRest, apiHost: string): Promise<DatabaseNode
 
   const version = await rest.get('/storage_service/scylla_release_version', z.string());
   const release = parseRelease(version);
-  const { raftSchema, ...config } = await readNodeConfig(rest, address);
-  const { shards, memoryBytes } = await readShardMetrics(
-    [config.prometheus.address, apiHost],
-    config.prometheus.port,
-  );
+  const { raftSchema, rackOptions, ...config } = await readNodeConfig(rest, address);
+  const { shards, memoryBytes } =
+    earlier ??
+    (await readShardMetrics([config.prometheus.address, apiHost], config.prometheus.port));
 
   return {
     ...config,
@@ -51,7 +65,7 @@ async function describe(rest: ScyllaRest, apiHost: string): Promise<DatabaseNode
     address,
     dc: await rest.get('/snitch/datacenter', z.string()),
     rack: await rest.get('/snitch/rack', z.string()),
-    generation: String(await rest.get('/storage_service/generation_number', z.number())),
+    generation,
     shards,
     memoryBytes,
     maxRepairRangesPerShard: Math.max(
@@ -60,7 +74,7 @@ async function describe(rest: ScyllaRest, apiHost: string): Promise<DatabaseNode
     ),
     sstableVersions: sstableVersionsOf(release),
     capabilities: capabilitiesOf(release, { raftSchema }),
-    limitations: release.limitations,
+    limitations: { ...release.limitations, ...rackLimitations(release, rackOptions) },
     releaseNotice: release.notice,
   };
 }

@@ -3,13 +3,15 @@ import { z } from 'zod';
 import { isWildcardAddress, normalizeAddress } from '../../../common/address.ts';
 import type { DatabaseNode } from '../../../openapi/node-api/node.ts';
 import { isRefusal, route, type ScyllaRest } from './rest.ts';
+import type { RackOptions } from './rows/cql.ts';
 
 export type NodeConfig = Pick<
   DatabaseNode,
-  'listenAddress' | 'dataDirectories' | 'cql' | 'alternator' | 'objectStores'
+  'listenAddress' | 'dataDirectories' | 'cql' | 'alternator' | 'objectStores' | 'criticalDiskUse'
 > & {
   prometheus: NonNullable<DatabaseNode['prometheus']>;
   raftSchema: boolean;
+  rackOptions: RackOptions;
 };
 
 const textMap = z.record(z.string(), z.string());
@@ -48,6 +50,7 @@ export async function readNodeConfig(rest: ScyllaRest, address: string): Promise
   const cqlPort = await port('native_transport_port');
   const alternatorTlsPort = await port('alternator_https_port');
   const alternatorPort = alternatorTlsPort || (await port('alternator_port'));
+  const experiments = await option('experimental_features', z.array(z.unknown()), []);
   const stores = await option('object_storage_endpoints', textMap, {});
 
   return {
@@ -70,13 +73,23 @@ export async function readNodeConfig(rest: ScyllaRest, address: string): Promise
             requiresLogin: await flag('alternator_enforce_authorization'),
           },
     prometheus: {
-      address: await firstAddress('prometheus_address'),
+      address: await firstAddress('prometheus_address', 'listen_address'),
       port: await port('prometheus_port'),
     },
     objectStores: Object.entries(stores).map(([name, json]) => {
       const store = objectStore.parse(JSON.parse(json));
       return { name, provider: store.type === 'gs' ? 'gcs' : 's3', port: store.port };
     }),
+    criticalDiskUse: await option(
+      'critical_disk_utilization_level',
+      z.number().optional(),
+      undefined,
+    ),
+    rackOptions: {
+      rfRackValid: await flag('rf_rack_valid_keyspaces'),
+      rackLists: await flag('enforce_rack_list'),
+      tabletViews: experiments.includes('views-with-tablets'),
+    },
     raftSchema: await flag('consistent_cluster_management'),
   };
 }

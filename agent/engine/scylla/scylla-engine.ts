@@ -15,17 +15,18 @@ import { cachingDescriber } from './local-node.ts';
 import { addressText, memberLister } from './members.ts';
 import { createNativeTransfer } from './native-transfer.ts';
 import { parseRelease, type Release } from './release.ts';
+import { balancingSwitch } from './repair-balancing.ts';
 import { createScyllaRepairs } from './repair-engine.ts';
 import { isRefusal, pairs, route, ScyllaRest } from './rest.ts';
 import { awaitSchema } from './schema-barrier.ts';
+import { deleteSnapshot, takeSnapshot } from './snapshots.ts';
+import { StagingDirectory } from './staging-directory.ts';
 import { scyllaSSTables } from './sstable-rule.ts';
 
 const ringReply = z.array(
   z.object({ start_token: tokenText, end_token: tokenText, endpoints: z.array(addressText) }),
 );
 
-// Keeps the request line of a snapshot short.
-const TABLES_PER_SNAPSHOT_CALL = 50;
 const BUSY_TOGGLE_TRIES = 120;
 
 export function createScyllaEngine(config: ScyllaConfig, log: Logger): Engine {
@@ -36,6 +37,9 @@ export function createScyllaEngine(config: ScyllaConfig, log: Logger): Engine {
   const describe = cachingDescriber(rest, host);
   const release = async (): Promise<Release> =>
     parseRelease(await rest.get('/storage_service/scylla_release_version', z.string()));
+  // ScyllaDB keeps its tables in the first of its data directories.
+  const dataDirectory = async (): Promise<string> => (await describe()).dataDirectories[0] ?? '';
+  const staging = new StagingDirectory(dataDirectory, config.staging_dir, log);
   const toggles = new KeyedMutex();
   const compactionRoute = ({ keyspace, table }: TableName): string =>
     route`/column_family/autocompaction/${keyspace}:${table}`;
@@ -66,12 +70,13 @@ export function createScyllaEngine(config: ScyllaConfig, log: Logger): Engine {
   }
 
   return {
-    ...createLoader(rest, describe, config, log),
+    ...createLoader({ rest, release, dataDirectory, staging, log }),
     sstableRule: scyllaSSTables,
     repairs: createScyllaRepairs(rest, release),
     native: createNativeTransfer(rest),
     describe,
-    members: memberLister(rest),
+    members: memberLister(rest, release),
+    setTabletBalancing: balancingSwitch(rest),
     keyspaces: async () => readKeyspaces(rest, await release()),
     awaitSchema: async () => awaitSchema(rest, await release()),
     tableSizes: (tables) => mapSettled(tables, tableSize, 8),
@@ -84,10 +89,8 @@ export function createScyllaEngine(config: ScyllaConfig, log: Logger): Engine {
     },
 
     async tokens() {
-      return rest.get(
-        route`/storage_service/tokens/${(await describe()).address}`,
-        z.array(tokenText),
-      );
+      // Not encoded: 5.4 does not decode the colons of an IPv6 address here.
+      return rest.get(`/storage_service/tokens/${(await describe()).address}`, z.array(tokenText));
     },
 
     async ring(keyspace, table) {
@@ -101,28 +104,12 @@ export function createScyllaEngine(config: ScyllaConfig, log: Logger): Engine {
       }));
     },
 
-    async takeSnapshot(tag, keyspace, tables) {
-      for (let from = 0; from < tables.length; from += TABLES_PER_SNAPSHOT_CALL) {
-        const query = {
-          tag,
-          kn: keyspace,
-          cf: tables.slice(from, from + TABLES_PER_SNAPSHOT_CALL),
-        };
-        await rest.send('POST', '/storage_service/snapshots', { query, blocks: true });
-      }
+    takeSnapshot: (tag, keyspace, tables) => takeSnapshot(rest, tag, keyspace, tables),
+
+    async deleteSnapshot(tag) {
+      await staging.removeFormer();
+      await deleteSnapshot(rest, tag);
     },
-
-    deleteSnapshot: (tag) =>
-      rest.send('DELETE', '/storage_service/snapshots', { query: { tag }, blocks: true }),
-
-    // In turn, or a pause that its caller gave up on could take effect after the undo.
-    setTabletBalancing: (enabled) =>
-      toggles.run('balancing', () =>
-        rest.send('POST', '/storage_service/tablets/balancing', {
-          query: { enabled },
-          blocks: true,
-        }),
-      ),
 
     async viewBuild({ keyspace, name, type }) {
       const view = type === 'index' ? `${name}_index` : name;

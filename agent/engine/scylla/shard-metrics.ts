@@ -30,10 +30,13 @@ export async function readShardMetrics(
 
 /** The metric's value on each shard. Releases that ignore the filter send all metrics. */
 async function samples(prometheus: HostPort, name: string): Promise<Map<string, number>> {
-  const { body } = await httpRequest(`http://${formatHostPort(prometheus)}/metrics?name=${name}`, {
-    agent: false,
-    timeoutMs: 30 * SECOND,
-  });
+  const { body } = await httpRequest(
+    `http://${formatHostPort(prometheus)}/metrics?__name__=${name}`,
+    {
+      agent: false,
+      timeoutMs: 30 * SECOND,
+    },
+  );
   const lines = body.matchAll(
     new RegExp(String.raw`^scylla_${name}\{.*?\bshard="(\d+)".*\} (\S+)`, 'gm'),
   );

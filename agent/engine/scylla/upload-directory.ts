@@ -1,12 +1,24 @@
-import { copyFile, mkdir, readdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
+import { copyFile, mkdir, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { systemClock } from '../../../common/clock.ts';
 import { mapSettled } from '../../../common/concurrency.ts';
+import { MINUTE } from '../../../common/duration.ts';
 import { codeOf, notFound } from '../../../common/errors.ts';
 import { tocsLast } from '../../../common/sstable-components.ts';
+import { generationTime } from '../../../common/sstable-name.ts';
 import { giveToNode } from '../file-owner.ts';
 
 // The node loads nothing meanwhile.
 const MOVES_AT_ONCE = 16;
+// A load renames the SSTables whose level it resets before it streams any.
+const RENAMING_MS = 10 * MINUTE;
+
+export const NOTE_PREFIX = '.upload-';
+
+/** Equal for all files of one SSTable, temporary ones too. */
+export function sstableOf(fileName: string): string {
+  return fileName.replace(/-[^-]*$/, '');
+}
 
 /**
  * A table's `upload/`, from which ScyllaDB loads whatever it finds. A note beside it names the
@@ -28,9 +40,21 @@ export class UploadDirectory {
     return entries.filter((entry) => !entry.isDirectory()).map((entry) => entry.name);
   }
 
-  /** Moves the directory's files in, owned as the node demands. */
-  async fillFrom(directory: string): Promise<void> {
-    const names = await readdir(directory);
+  /** The files that are left once none is, or once none has gone for `patienceMs`. */
+  async filesOnceSettled(patienceMs: number): Promise<string[]> {
+    let left = await this.files();
+    for (let idleMs = 0; left.length > 0 && idleMs < patienceMs;) {
+      const pauseMs = Math.min(idleMs + 5, 500);
+      await systemClock.sleep(pauseMs);
+      const before = left.length;
+      left = await this.files();
+      idleMs = left.length < before ? 0 : idleMs + pauseMs;
+    }
+    return left;
+  }
+
+  /** Moves these files of the directory in, owned as the node demands. */
+  async fillFrom(directory: string, names: string[]): Promise<void> {
     await this.#makeOwned(this.#path);
     await writeFile(this.#note, names.join('\n'), { flush: true });
     for (const group of tocsLast(names, (name) => name)) {
@@ -45,12 +69,20 @@ export class UploadDirectory {
     }
   }
 
-  async removeOurs(): Promise<void> {
-    const names = await readFile(this.#note, 'utf8').catch(ifMissing(''));
-    // After a load none is left, and the next batch waits for this.
-    const present = new Set(await this.files());
-    for (const name of names.split('\n').filter((noted) => present.has(noted)))
-      await rm(join(this.#path, name), { force: true });
+  /**
+   * Also removes what the node made of our files: it relinks and reshards them under generations
+   * that date from the load. `loadEndedAt` is unknown after a crash.
+   */
+  async removeOurs(loadEndedAt?: number): Promise<void> {
+    const note = await stat(this.#note).catch(ifMissing(undefined));
+    if (!note) return;
+    const noted = new Set((await readFile(this.#note, 'utf8')).split('\n').map(sstableOf));
+    const [from, until] = [Math.floor(note.mtimeMs), loadEndedAt ?? note.mtimeMs + RENAMING_MS];
+    for (const name of await this.files()) {
+      const madeAt = generationTime(name) ?? 0;
+      if (noted.has(sstableOf(name)) || (from <= madeAt && madeAt <= until))
+        await rm(join(this.#path, name), { force: true });
+    }
     await rm(this.#note, { force: true });
   }
 

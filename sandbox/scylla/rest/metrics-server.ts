@@ -4,11 +4,17 @@ import type { ScyllaNode } from '../node.ts';
 export function createMetricsServer(node: ScyllaNode): Server {
   return createServer(({ url = '' }, response) => {
     if (!/^\/metrics\/?(\?|$)/.test(url)) return void response.writeHead(404).end();
-    const series = (name: string, type: string, value: string): string[] => [
-      `# TYPE scylla_${name} ${type}`,
-      ...Array.from({ length: node.shards }, (_, at) => `scylla_${name}{shard="${at}"} ${value}`),
-    ];
-    // Releases differ in whether they honour `?name=`, so a client must cope without it.
+    const wanted = new URL(url, 'http://node').searchParams.get('__name__');
+    const series = (name: string, type: string, value: string): string[] =>
+      wanted && wanted !== name
+        ? []
+        : [
+            `# TYPE scylla_${name} ${type}`,
+            ...Array.from(
+              { length: node.shards },
+              (_, at) => `scylla_${name}{shard="${at}"} ${value}`,
+            ),
+          ];
     const lines = [
       ...series('database_total_writes', 'counter', '0'),
       ...series('database_total_writes_failed', 'counter', '0'),

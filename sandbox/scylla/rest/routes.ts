@@ -5,6 +5,7 @@ import { loadRoutes } from './load-routes.ts';
 import { repairRoutes } from './repair-routes.ts';
 import type { Route } from './route.ts';
 import { snapshotRoutes } from './snapshot-routes.ts';
+import { storageRoutes } from './storage-routes.ts';
 import { tableRoutes } from './table-routes.ts';
 import { taskRoutes } from './task-routes.ts';
 
@@ -14,6 +15,7 @@ const ROUTES = [
   ...tableRoutes,
   ...snapshotRoutes,
   ...loadRoutes,
+  ...storageRoutes,
   ...repairRoutes,
   ...taskRoutes,
 ];

@@ -58,6 +58,10 @@ function findRoute(
   node: ScyllaNode,
   target: string,
 ): { route: Route; captured: Record<string, string> } {
+  // The one parameter that 5.4 takes as it comes.
+  const encoded = /^GET \/storage_service\/tokens\/(.*%.*)/.exec(target)?.[1];
+  if (encoded !== undefined && !node.release.has('6.0'))
+    throw new HttpError(500, `std::invalid_argument (${encoded})`);
   const segments = target.replace(/\/$/, '').split('/');
   for (const route of routesOf(node.release)) {
     const pattern = route.route.split('/');

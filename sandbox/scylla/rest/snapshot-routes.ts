@@ -1,6 +1,7 @@
 import { existsSync, rmSync } from 'node:fs';
 import { derivedFrom, fullName, isView, type Keyspace, type Table } from '../schema/model.ts';
 import {
+  misnamedTableDirectory,
   sizesOf,
   snapshotDirectory,
   snapshotsOf,
@@ -9,7 +10,7 @@ import {
   type Snapshot,
 } from '../storage/snapshots.ts';
 import { flushTables } from '../storage/stored-schema.ts';
-import { badRequest, runtimeError, type Call, type Route } from './route.ts';
+import { badRequest, HttpError, runtimeError, type Call, type Route } from './route.ts';
 
 const locked =
   (handle: Route['handle']): Route['handle'] =>
@@ -47,7 +48,11 @@ function takeSnapshot(call: Call): void {
     call.violation(`takes ${fullName(movable)} while tablet balancing is on`);
   }
   if (!call.flag('sf')) flushTables(state, node, tables);
-  for (const table of tables) snapshotTable(node, table, tag);
+  for (const table of tables) {
+    if (table.keyspace.storage)
+      throw runtimeError('Snapshotting non-local tables is not implemented');
+    snapshotTable(node, table, tag);
+  }
 }
 
 function tablesToSnapshot(call: Call): Table[] {
@@ -63,6 +68,12 @@ function tablesToSnapshot(call: Call): Table[] {
     throw badRequest('Only one keyspace allowed when specifying a column family');
   }
   const tables = names.map((name) => tableOrIndex(call, keyspace, name));
+  if (tables.some(isView) && !call.node.release.has('2025.1')) {
+    throw new HttpError(
+      500,
+      'std::invalid_argument (Do not take a snapshot of a materialized view or a secondary index by itself. Run snapshot on the base table instead.)',
+    );
+  }
   const views = call.node.release.has('2025.1') ? [] : tables.flatMap(derivedFrom).filter(isView);
   return [...new Set([...tables, ...views])];
 }
@@ -94,6 +105,9 @@ function deleteSnapshots(call: Call): void {
   }
   if (tag === '') call.violation('has no tag, so it deletes every snapshot');
   if (tag.includes('/')) call.violation(`has the tag ${tag}, which is a path`);
+  const misnamed = keyspaces.length === 0 ? misnamedTableDirectory(call.node) : undefined;
+  if (misnamed !== undefined)
+    throw runtimeError(`table directory entry name '${misnamed}' is invalid`);
   for (const snapshot of snapshotsOf(call.node)) {
     if (
       (tag === '' || snapshot.tag === tag) &&

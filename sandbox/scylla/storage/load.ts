@@ -1,7 +1,9 @@
-import { lstatSync, readFileSync } from 'node:fs';
+import { lstatSync, readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { workOn, type Load } from '../activity.ts';
+import { isDiskCritical } from '../node-config.ts';
 import type { ScyllaNode } from '../node.ts';
+import type { Release } from '../release.ts';
 import { rangeAt, ringOf } from '../ring/placement.ts';
 import { fullName, isDropped, isView, type Table } from '../schema/model.ts';
 import type { ClusterState } from '../state.ts';
@@ -14,9 +16,12 @@ import {
   readContents,
   removeSSTable,
   sstablesIn,
+  uuidGeneration,
   type Contents,
   type SSTable,
 } from './sstable.ts';
+import { levelOf, setLevel } from './statistics.ts';
+import { stopsWalkEarly, walkTablets } from './tablet-walk.ts';
 
 export const SCOPES: Record<string, (replica: ScyllaNode, loader: ScyllaNode) => boolean> = {
   all: () => true,
@@ -36,6 +41,7 @@ export type LoadRequest = Pick<
 };
 
 const STREAMED_AT_ONCE = 16;
+const LATE_DELETION_MS = 20;
 
 const malformed = (what: string): Error =>
   new Error(`sstables::malformed_sstable_exception (${what})`);
@@ -47,6 +53,8 @@ export async function loadSSTables(request: LoadRequest, signal: AbortSignal): P
   if (asked.scope === 'node' && asked.primaryReplicaOnly && asked.node.release.has('2025.4')) {
     throw new Error('Node scoped streaming of primary replica only is not supported');
   }
+  resetLevels(request);
+  const tabletCount = table.tablets?.ranges.length ?? 0;
   const names = filesIn(directory).filter((name) => !/^(manifest\.json|schema\.cql)$/.test(name));
   checkFiles(request, names);
   const load: Load = { ...workOn(table), ...asked, files: {}, outcome: 'running' };
@@ -56,11 +64,44 @@ export async function loadSSTables(request: LoadRequest, signal: AbortSignal): P
     await state.taps.loads.pass(load, signal, () => {
       if (isDropped(table)) throw new Error(`Can't find a column family with UUID ${table.id}`);
       const sstables = soundSSTables(request, sstablesIn(directory, names), load.files);
-      while (sstables.length > 0) loadBatch(request, sstables.splice(0, STREAMED_AT_ONCE));
+      const { release } = request.node;
+      if ((table.tablets?.ranges.length ?? 0) > tabletCount && racesWithSplits(release))
+        throw new Error('Unable to load SSTable that belongs to two tablets');
+      if (table.tablets && stopsWalkEarly(release)) loadByTablet(request, sstables);
+      else while (sstables.length > 0) loadBatch(request, sstables.splice(0, STREAMED_AT_ONCE));
       load.outcome = 'done';
     });
   } finally {
     if (load.outcome === 'running') load.outcome = 'failed';
+  }
+}
+
+/** scylladb/scylladb#26455 */
+function racesWithSplits(release: Release): boolean {
+  return (
+    !release.has('2025.1.11') ||
+    release.between('2025.2', '2025.2.4') ||
+    release.between('2025.3', '2025.3.5')
+  );
+}
+
+/** From 2026.2 an SSTable gets a new generation for it. Before 2026.3 it is tried in a bucket too. */
+function resetLevels({ state, node, directory, source }: LoadRequest): void {
+  const { release } = node;
+  for (const sstable of sstablesIn(directory)) {
+    const statistics = pathOf(sstable, 'Statistics.db');
+    if (!sstable.components.includes('Statistics.db') || levelOf(statistics) === 0) continue;
+    if (source === 'bucket') {
+      if (release.has('2026.3')) continue;
+      const harm = release.has('2026.2') ? 'aborts the node' : 'leaves a stray file in the bucket';
+      state.violation(node, `a native restore of the leveled ${sstable.prefix}* ${harm}`);
+      throw new Error(`cannot rewrite ${sstable.prefix}Statistics.db`);
+    }
+    if (!release.has('2026.2')) continue;
+    setLevel(statistics, 0);
+    const renamed = { ...sstable, prefix: `${sstable.version}-${uuidGeneration()}-big-` };
+    for (const component of sstable.components)
+      renameSync(pathOf(sstable, component), pathOf(renamed, component));
   }
 }
 
@@ -128,8 +169,23 @@ function loadBatch(request: LoadRequest, sstables: SSTable[]): void {
   // Nobody knows where the rows of an opaque SSTable belong, so it stays with the loader.
   for (const { sstable, contents } of read) {
     if (!contents) request.node.store(request.table).adopt(sstable);
-    removeSSTable(sstable);
+    const { source, streamed, node } = request;
+    if (source === 'upload' && streamed && node.release.between('2026.1', '2026.1.5'))
+      setTimeout(removeSSTable, LATE_DELETION_MS, sstable);
+    else removeSSTable(sstable);
   }
+}
+
+function loadByTablet(request: LoadRequest, sstables: SSTable[]): void {
+  const { node, table } = request;
+  const read = sstables.flatMap((sstable) => {
+    const contents = readContents(sstable);
+    if (!contents) loadBatch(request, [sstable]);
+    return contents ? [{ ...sstable, rows: rowsFor(table, contents) }] : [];
+  });
+  const streamed = walkTablets(read, table.tablets?.ranges ?? [], node.shards);
+  stream(request, [...streamed.values()].flat());
+  for (const sstable of streamed.keys()) removeSSTable(sstable);
 }
 
 function rowsFor(table: Table, { columns, rows }: Contents): Row[] {
@@ -154,6 +210,8 @@ function stream({ state, node, table, scope, primaryReplicaOnly }: LoadRequest, 
   }
   const down = outgoing.targets.find((target) => !target.up);
   if (down) throw new Error(`seastar::rpc::closed_error (connection to ${down.address} is closed)`);
+  const full = outgoing.targets.find(isDiskCritical);
+  if (full) throw new Error(`send_meta_data: got error code=-1 from node=${full.hostId}`);
   outgoing.deliver();
 }
 

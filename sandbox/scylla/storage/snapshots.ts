@@ -7,7 +7,7 @@ import { MAX_TOKEN, MIN_TOKEN } from '../ring/token.ts';
 import { tableStatement } from '../schema/describe.ts';
 import type { Table } from '../schema/model.ts';
 import { directoriesIn, filesIn } from './files.ts';
-import { pathOf, type SSTable } from './sstable.ts';
+import { parseName, pathOf, type SSTable } from './sstable.ts';
 
 /** A table's directory as found on disk. The table may have been dropped. */
 interface TableDirectory {
@@ -36,6 +36,31 @@ export function snapshotsOf(node: ScyllaNode): Snapshot[] {
   });
 }
 
+/** A node starts only if its files are its user's. Those that the simulator wrote count as such. */
+export function requireOwnSnapshots(node: ScyllaNode, uid: number | undefined): void {
+  for (const { path } of uid ? snapshotsOf(node) : []) {
+    for (const name of filesIn(path)) {
+      if (parseName(name) || /^(\.|manifest\.json$|schema\.cql$)/.test(name)) continue;
+      const owner = statSync(join(path, name)).uid;
+      if (owner === uid) continue;
+      throw new Error(
+        `${join(path, name)}: File not owned by current euid: ${uid}. Owner is: ${owner}`,
+      );
+    }
+  }
+}
+
+/** Every directory in the data directory passes for a keyspace, and each one in it for a table. */
+export function misnamedTableDirectory({ dataDir }: ScyllaNode): string | undefined {
+  return directoriesIn(dataDir)
+    .flatMap((keyspace) => directoriesIn(join(dataDir, keyspace)))
+    .find((name) => !/^.+-[0-9a-f]{32}$/.test(name));
+}
+
+export function usesLogstor({ options }: Table): boolean {
+  return options.storage_engine === 'logstor';
+}
+
 export function tagsOf(snapshots: Snapshot[]): string[] {
   return [...new Set(snapshots.map(({ tag }) => tag))];
 }
@@ -58,7 +83,7 @@ export function snapshotDirectory(node: ScyllaNode, table: Table, tag: string): 
 
 export function snapshotTable(node: ScyllaNode, table: Table, tag: string): void {
   const directory = snapshotDirectory(node, table, tag);
-  const { sstables } = node.store(table);
+  const sstables = usesLogstor(table) ? [] : node.store(table).sstables;
   mkdirSync(directory, { recursive: true });
   for (const sstable of sstables) {
     for (const component of sstable.components) {

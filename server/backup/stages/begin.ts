@@ -56,6 +56,7 @@ export function planOf(run: Run, target: Target, tag: string, schema: SchemaFile
         dc,
         ip: address,
       })),
+      left_out: target.leftOut.length > 0 ? target.leftOut : undefined,
       schema_files: schema.map(({ record }) => record),
     },
     reached: 'snapshot',

@@ -14,6 +14,7 @@ import { describeDamage } from '../plan/index-sources.ts';
 import type { Source } from '../plan/restore-plan.ts';
 import type { Run } from '../services.ts';
 import type { Batch } from './batch-pool.ts';
+import { freePercentOn } from './disk-limits.ts';
 
 export function beginBatch(
   { ledger, services }: Run,
@@ -58,7 +59,7 @@ export async function download(
     source,
     transfers: options.transfers || 2 * node.description.shards,
     mibPerSecond: limitForDc(options.rateLimits, node.dc)?.limit ?? 0,
-    minFreePercent: services.minFreePercent,
+    minFreePercent: freePercentOn(node, services.minFreePercent),
   };
   const { damaged } = await node.agent.runJob(
     stageBatch,

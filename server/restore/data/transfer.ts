@@ -16,6 +16,7 @@ import type { Run } from '../services.ts';
 import { beginBatch, damageOf, discard, download, load } from './batch-jobs.ts';
 import { BatchPool, bytesOf, type Batch } from './batch-pool.ts';
 import type { CompactionPause } from './compaction-pause.ts';
+import { describeFullDisks } from './disk-limits.ts';
 
 interface Worker {
   node: LiveNode;
@@ -79,7 +80,7 @@ export class Transfer {
       await renewing;
     }
     this.#run.signal.throwIfAborted();
-    this.#failIfIncomplete();
+    await this.#failIfIncomplete();
   }
 
   async #lane(worker: Worker): Promise<void> {
@@ -203,7 +204,7 @@ export class Transfer {
     return this.#workers.map(({ node }) => node);
   }
 
-  #failIfIncomplete(): void {
+  async #failIfIncomplete(): Promise<void> {
     if (this.#fatal) throw this.#fatal;
     const { failures } = this.#run.ledger;
     const lastError = [...failures.values()].at(-1)?.error ?? 'no node is left to load it';
@@ -216,14 +217,12 @@ export class Transfer {
     failures.clear();
     for (const { table, ...failure } of causes) failures.set(table, failure);
     if (causes.length === 0) return;
-    throw failed(
-      firstFew(
-        causes.map(
-          ({ table, bytes, error }) =>
-            `${formatBytes(bytes)} of ${table} could not be loaded: ${error}`,
-        ),
-      ),
+    const losses = causes.map(
+      ({ table, bytes, error }) =>
+        `${formatBytes(bytes)} of ${table} could not be loaded: ${error}`,
     );
+    const fullDisks = await describeFullDisks(this.#nodes(), this.#run.signal);
+    throw failed([firstFew(losses), ...fullDisks].join('; '));
   }
 }
 

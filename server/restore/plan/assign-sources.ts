@@ -1,8 +1,8 @@
 import { invalid } from '../../../common/errors.ts';
 import { formatTable } from '../../../common/table-name.ts';
-import type { SourceIndex } from '../../../openapi/node-api/restore.ts';
+import type { SourceIndex, StoredSSTable } from '../../../openapi/node-api/restore.ts';
 import type { LiveNode } from '../../cluster/topology.ts';
-import type { IndexedNode } from './index-sources.ts';
+import { levelObstacle, mayBeNative, type IndexedNode } from './index-sources.ts';
 import type { Planning, Source } from './restore-plan.ts';
 
 type Directory = SourceIndex['directories'][number];
@@ -11,21 +11,25 @@ type Directory = SourceIndex['directories'][number];
 export function streamedSources(planning: Planning, indexed: IndexedNode): Source[] {
   const { options } = planning;
   const loaders = indexed.readers.map(({ node }) => node.hostId);
-  const mayBeNative =
-    options.method !== 'rclone' &&
-    indexed.readers.every((reader) => reader.nativeObstacle === undefined);
+  const onlyLevelZero = levelObstacle(planning);
+  function obstacleOf({ plain, level }: StoredSSTable): string | undefined {
+    if (!plain) return 'is numbered or has versions, so only an agent can fetch it';
+    if (!onlyLevelZero || level === 0) return undefined;
+    const fact = level === undefined ? 'has a level that cannot be read' : `is at level ${level}`;
+    return `${fact}, and ${onlyLevelZero}`;
+  }
 
   return indexed.directories.flatMap((directory) => {
     const source = { ...sourceOf(planning, indexed, directory), loaders, mode: 'stream' as const };
-    if (!mayBeNative) return [source];
-    const others = directory.sstables.filter(({ plain }) => !plain);
+    if (!mayBeNative(planning, indexed.readers)) return [source];
+    const others = directory.sstables.filter(obstacleOf);
     if (options.method === 'native' && others[0]) {
       throw invalid(
-        `--method native: SSTable ${others[0].name} of ${formatTable(directory.table)} is numbered or has versions, so only an agent can fetch it; use --method auto`,
+        `--method native: SSTable ${others[0].name} of ${formatTable(directory.table)} ${obstacleOf(others[0])}; use --method auto`,
       );
     }
     return [
-      { ...source, native: true, sstables: directory.sstables.filter(({ plain }) => plain) },
+      { ...source, native: true, sstables: directory.sstables.filter((one) => !obstacleOf(one)) },
       { ...source, sstables: others },
     ];
   });

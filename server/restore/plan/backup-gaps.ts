@@ -1,6 +1,8 @@
 import { DAY } from '../../../common/duration.ts';
 import { invalid } from '../../../common/errors.ts';
 import { snapshotTagAt, snapshotTagTime } from '../../../common/snapshot-tag.ts';
+import type { TableName } from '../../../common/table-name.ts';
+import { describeLeftOut } from '../../backup/left-out.ts';
 import type { BackupNode, StoredBackup } from '../../backup/verdict.ts';
 import { Topology } from '../../cluster/topology.ts';
 import type { DcMapping } from '../schema/map-datacenters.ts';
@@ -59,6 +61,7 @@ export async function checkBackupNodes(planning: Planning): Promise<void> {
       `backup ${backup.tag} has no finished node in the selected datacenters; it covers ${dcsOf(backup).join(', ')}`,
     );
   }
+  reportLeftOut(planning);
   const skipped = dcsOf(backup).filter((dc) => !isSelected({ dc }, options.dcMapping));
   if (skipped.length > 0) warn(`--dc-mapping leaves out the files of ${skipped.join(', ')}`);
   for (const node of backup.record?.down_nodes ?? []) {
@@ -66,6 +69,14 @@ export async function checkBackupNodes(planning: Planning): Promise<void> {
     warn(`node ${node.ip} was down during the backup; writes that only it had are not in it`);
   }
   if (!backup.record) await compareWithNeighbours(planning);
+}
+
+function reportLeftOut({ backup, options, omit }: Planning): void {
+  const isWanted = ({ keyspace, table }: TableName): boolean => options.selects(keyspace, table);
+  const lacks = describeLeftOut(backup.record?.left_out?.filter(isWanted));
+  if (lacks.length > 0 && !backup.tables.some(isWanted))
+    throw invalid(`backup ${backup.tag} ${lacks.join('; ')}`);
+  for (const lack of lacks) omit(`the backup ${lack}`);
 }
 
 /** ScyllaDB Manager does not record which nodes took part, so only its other backups can tell. */

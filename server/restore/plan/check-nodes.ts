@@ -2,9 +2,11 @@ import { formatBytes } from '../../../common/byte-size.ts';
 import { mapSettled } from '../../../common/concurrency.ts';
 import { conflict, invalid } from '../../../common/errors.ts';
 import { sumOf } from '../../../common/sum.ts';
+import { firstFew } from '../../../common/summarize.ts';
 import { formatTable } from '../../../common/table-name.ts';
 import { measureDisk } from '../../../openapi/node-api/node.ts';
 import { bytesOf } from '../data/batch-pool.ts';
+import { describeFullDisks, freePercentOn } from '../data/disk-limits.ts';
 import { replicaCount } from '../schema/map-datacenters.ts';
 import type { Schema } from '../schema/schema.ts';
 import type { Planning, Source } from './restore-plan.ts';
@@ -36,12 +38,14 @@ export async function checkRoom(
   const { nodes, services, options, capabilities, signal } = planning;
   const rooms = await mapSettled(nodes, async (node) => {
     const { freeBytes, totalBytes } = await node.agent.call(measureDisk, {}, { signal });
-    return { node, bytes: Math.max(freeBytes - (totalBytes * services.minFreePercent) / 100, 0) };
+    const percent = freePercentOn(node, services.minFreePercent);
+    return { node, percent, bytes: Math.max(freeBytes - (totalBytes * percent) / 100, 0) };
   });
+  const freePercent = Math.max(...rooms.map(({ percent }) => percent));
   function requireRoom(where: string, needed: number, room: number, advice = ''): void {
     if (needed <= room) return;
     throw conflict(
-      `not enough disk space on ${where}: the restore needs about ${formatBytes(Math.ceil(needed))}, and there is ${formatBytes(Math.floor(room))} beyond the ${services.minFreePercent}% that stays free; add space or restore fewer tables${advice}`,
+      `not enough disk space on ${where}: the restore needs about ${formatBytes(Math.ceil(needed))}, and there is ${formatBytes(Math.floor(room))} beyond the ${freePercent}% that stays free; add space or restore fewer tables${advice}`,
     );
   }
 
@@ -55,6 +59,11 @@ export async function checkRoom(
       bytes,
     );
   }
+
+  // Any node may be a replica, so room on the others is no help.
+  const isStreamed = sources.some(({ mode, sstables }) => mode === 'stream' && sstables.length > 0);
+  const fullDisks = isStreamed ? await describeFullDisks(nodes, signal) : [];
+  if (fullDisks.length > 0) throw conflict(firstFew(fullDisks));
 
   // Where a load reaches all replicas, each keeps every backed-up copy of a row until it compacts.
   const keepsCopies = !capabilities.primaryReplicaLoad && !options.allow_compaction;

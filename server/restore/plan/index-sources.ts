@@ -14,7 +14,7 @@ import {
 } from '../../../openapi/node-api/restore.ts';
 import { askSite } from '../../backup/sites.ts';
 import type { BackupNode } from '../../backup/verdict.ts';
-import type { LiveNode } from '../../cluster/topology.ts';
+import { Topology, type LiveNode } from '../../cluster/topology.ts';
 import { usableNodes } from './backup-gaps.ts';
 import { tolerate, type Planning } from './restore-plan.ts';
 
@@ -50,13 +50,14 @@ export async function indexSources(
       const first = turn % nodes.length;
       const site = { ...node.site, nodes: [...nodes.slice(first), ...nodes.slice(0, first)] };
       const part = partOf(planning, node);
+      const withLevels = mayBeNative(planning, readers) && levelObstacle(planning) !== undefined;
       const index = await askSite(
         site,
         ({ agent }) =>
           agent.runJob(
             indexRestoreSource,
             `index/${randomUUID()}`,
-            { ...part, tables },
+            { ...part, tables, withLevels },
             { signal },
           ),
         signal,
@@ -67,6 +68,15 @@ export async function indexSources(
   );
   tolerate(planning, [...indexed.flatMap(damageOf), ...(await knownDamage(planning, indexed))]);
   return indexed;
+}
+
+export function mayBeNative({ options }: Planning, readers: readonly Reader[]): boolean {
+  return options.method !== 'rclone' && readers.every(({ nativeObstacle }) => !nativeObstacle);
+}
+
+/** Why only SSTables of level 0 may go natively, if that is so. */
+export function levelObstacle({ nodes }: Planning): string | undefined {
+  return new Topology(nodes).limitation('leveledNativeRestore');
 }
 
 export function describeDamage(

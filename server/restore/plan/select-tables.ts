@@ -50,7 +50,8 @@ export function selectTables(planning: Planning, surroundings: Surroundings): Ta
 
 /** A mistyped name among right ones would otherwise go unnoticed until its data is missed. */
 export function checkPatterns({ options, backup }: Planning, known: readonly TableName[]): void {
-  const unknown = unmatchedPatterns(options.keyspace, known).filter(
+  const leftOut = backup.record?.left_out ?? [];
+  const unknown = unmatchedPatterns(options.keyspace, [...known, ...leftOut]).filter(
     (pattern) => !/[*?[{]/.test(pattern),
   );
   if (unknown.length === 0) return;

@@ -2,8 +2,10 @@ import { mapSettled } from '../../../common/concurrency.ts';
 import { messageOf } from '../../../common/errors.ts';
 import { formatTable, type TableName } from '../../../common/table-name.ts';
 import type { TargetTable } from '../../../openapi/node-api/restore.ts';
+import { readTables } from '../../cluster/table-inventory.ts';
 import { readTableSettings } from '../../cluster/table-settings.ts';
-import type { LiveNode } from '../../cluster/topology.ts';
+import { pauseTabletBalancing, tabletBalancing } from '../../cluster/tablet-balancing.ts';
+import { Topology, type LiveNode } from '../../cluster/topology.ts';
 import { forgetRepairProgress } from '../../repair/repair-checkpoint.ts';
 import { pausedCompaction, stagedFiles } from '../changes/node-changes.ts';
 import { load } from '../data/batch-jobs.ts';
@@ -50,9 +52,27 @@ export async function loadData(run: Run, plan: RestorePlan): Promise<void> {
     });
     await compaction.begin(node);
   });
+  await guardTablets(run, new Topology(nodes), tables);
   await new Transfer(run, nodes, sources, targetOf, compaction).run();
   await changes.undo(stagedFiles);
   await changes.undo(pausedCompaction);
+  await changes.undo(tabletBalancing);
+}
+
+/** The agents keep their loads small by themselves. Only the server can keep tablets from splitting. */
+async function guardTablets(run: Run, topology: Topology, targets: TableName[]): Promise<void> {
+  const { cluster, changes, context, signal } = run;
+  const inPairs = topology.limitation('manySSTablesIntoTablets');
+  const noSplits = topology.limitation('loadDuringTabletSplit');
+  if (!inPairs && !noSplits) return;
+  const names = new Set(targets.map(formatTable));
+  const { tables } = await readTables(cluster, topology, signal);
+  if (!tables.some((table) => table.replication === 'tablets' && names.has(formatTable(table))))
+    return;
+  if (inPairs) context.notice(`${inPairs}, so they are loaded two at a time, which is slower`);
+  if (!noSplits) return;
+  context.notice(`${noSplits}, so tablet balancing is paused while they are loaded`);
+  await pauseTabletBalancing(cluster, changes, { signal, notice: (text) => context.notice(text) });
 }
 
 /** A load goes on when the server dies or stops, and its agent keeps the outcome. */

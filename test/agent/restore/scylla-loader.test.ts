@@ -2,8 +2,7 @@ import { cpSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { scyllaConfig } from '../../../agent/engine/scylla/config.ts';
-import { createLoader } from '../../../agent/engine/scylla/loader.ts';
-import { ScyllaRest } from '../../../agent/engine/scylla/rest.ts';
+import { createScyllaEngine } from '../../../agent/engine/scylla/scylla-engine.ts';
 import { DAY } from '../../../common/duration.ts';
 import { startScyllaCluster } from '../../../sandbox/scylla/cluster.ts';
 import { silentLog } from '../../support/in-process-agent.ts';
@@ -31,9 +30,8 @@ async function setUp() {
     return { keyspace: 'shop', table: 'orders', tableId, mode: 'stream' as const, directory };
   }
 
-  const rest = new ScyllaRest({ host: node.address, port: sim.ports.rest });
-  const describeNode = async (): Promise<any> => ({ dataDirectories: [node.dataDir] });
-  const loader = createLoader(rest, describeNode, scyllaConfig.parse({}), silentLog);
+  const config = scyllaConfig.parse({ api_address: node.address, api_port: sim.ports.rest });
+  const loader = createScyllaEngine(config, silentLog);
   const load = (batch: ReturnType<typeof stage>) =>
     loader.load(batch, new AbortController().signal);
   const inUpload = () => readdirSync(join(sim.tableDirectory(TABLE, node), 'upload'));

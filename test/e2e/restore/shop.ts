@@ -103,8 +103,8 @@ export function schemaOf({ sim }: DeployedCluster) {
 
 export function stagedFiles({ sim }: DeployedCluster) {
   return sim.nodes.flatMap(({ dataDir }) =>
-    readdirSync(dataDir, { recursive: true, encoding: 'utf8' }).filter((path) =>
-      /(\.drydock-staging\/.*\/|\/upload\/)/.test(path),
+    readdirSync(join(dataDir, '..'), { recursive: true, encoding: 'utf8' }).filter((path) =>
+      /(drydock-staging\/.*\/|\/upload\/)/.test(path),
     ),
   );
 }

@@ -66,17 +66,18 @@ export function BackupTable({
   );
 }
 
-function State({ backup: { state, problems = [], down_nodes = [] } }: { backup: Backup }): VNode {
-  const lacksNodes = down_nodes.length > 0;
+function State({ backup }: { backup: Backup }): VNode {
+  const { state, problems = [], down_nodes = [], left_out_tables = [] } = backup;
+  const lacking = [...left_out_tables, ...down_nodes];
   return (
     <div>
-      {state === 'complete' && lacksNodes ? (
-        <Badge tone="warn">Nodes were down</Badge>
+      {state === 'complete' && lacking.length > 0 ? (
+        <Badge tone="warn">{left_out_tables.length > 0 ? 'Lacks tables' : 'Nodes were down'}</Badge>
       ) : (
         <Badge tone={TONES[state]}>{capitalize(state)}</Badge>
       )}
       <div class="detail clamped">
-        {[...problems, ...(lacksNodes ? [`without ${down_nodes.join(', ')}`] : [])].join('; ')}
+        {[...problems, ...(lacking.length > 0 ? [`without ${lacking.join(', ')}`] : [])].join('; ')}
       </div>
     </div>
   );
