@@ -1,4 +1,5 @@
 import type { ScyllaNode } from '../node.ts';
+import { isTopologyBusy, transitionOf } from '../ring/tablets.ts';
 import { strategyClass } from '../schema/describe.ts';
 import { storedTarget } from '../schema/index-target.ts';
 import {
@@ -112,7 +113,7 @@ export const SYSTEM_TABLES: Record<string, SystemTable> = {
   },
   'system.topology': {
     columns:
-      'key text, host_id uuid, datacenter text, rack text, node_state text, tablet_balancing_enabled boolean',
+      'key text, host_id uuid, datacenter text, rack text, node_state text, tablet_balancing_enabled boolean, transition_state text',
     rows: ({ state }) =>
       state.nodes.map(({ hostId, dc, rack }) => ({
         key: 'topology',
@@ -121,11 +122,12 @@ export const SYSTEM_TABLES: Record<string, SystemTable> = {
         rack,
         node_state: 'normal',
         tablet_balancing_enabled: state.balancing.value,
+        transition_state: isTopologyBusy(state) ? 'tablet migration' : undefined,
       })),
   },
   'system.tablets': {
     columns:
-      'table_id uuid, last_token bigint, keyspace_name text, table_name text, tablet_count int, base_table uuid, replicas frozen<list<frozen<tuple<uuid,int>>>>, repair_time timestamp',
+      'table_id uuid, last_token bigint, keyspace_name text, table_name text, tablet_count int, base_table uuid, replicas frozen<list<frozen<tuple<uuid,int>>>>, repair_time timestamp, transition text',
     rows: ({ state }) => state.tables.flatMap(tabletRows),
   },
   ...roleTables('system'),
@@ -245,12 +247,14 @@ function tabletRows(table: Table): Row[] {
   const ofTable = { table_id: id, keyspace_name: keyspace.name, table_name: name };
   // A colocated table has only the static columns, which point to its base.
   if (isColocated(table)) return [{ ...ofTable, base_table: base?.id }];
-  return (tablets?.ranges ?? []).map(({ end, replicas, repairTime }, index, all) => ({
+  return (tablets?.ranges ?? []).map((tablet, index, all) => ({
     ...ofTable,
     tablet_count: all.length,
-    last_token: end,
-    replicas: replicas.map(({ hostId, shards }) => [hostId, index % shards]),
-    repair_time: repairTime,
+    last_token: tablet.end,
+    replicas: tablet.replicas.map(({ hostId, shards }) => [hostId, index % shards]),
+    repair_time: tablet.repairTime,
+    transition: transitionOf(tablets, tablet),
+    '[writetime]': tablet.repairTimeWrittenAt,
   }));
 }
 

@@ -11,10 +11,11 @@ const KEYSPACE = `CREATE KEYSPACE shop WITH replication = {'class': 'NetworkTopo
 const INSERT = 'INSERT INTO shop.orders (key, value) VALUES (?, ?)';
 const VIEW = `CREATE MATERIALIZED VIEW shop.by_value AS SELECT * FROM shop.orders
   WHERE value IS NOT NULL AND key IS NOT NULL PRIMARY KEY (value, key)`;
+const RACKS = { nodes: ['a', 'b', 'c'].map((rack) => ({ rack })) };
 const credentials = { username: 'admin', password: 'secret' };
 
 test('a stock driver manages schema and rows', async () => {
-  const { sim, connect } = await simulate();
+  const { sim, connect } = await simulate(RACKS);
   const client = await connect();
   const rows = async (query: string) =>
     (await client.execute(query)).rows.map((row) => ({ ...row }));
@@ -104,7 +105,7 @@ test('a node that is down misses writes, and the driver hears of it', async () =
 });
 
 test('what DESCRIBE gives builds the same schema in another cluster', async () => {
-  const [{ sim, connect }, { sim: other }] = await Promise.all([simulate(), simulate()]);
+  const [{ sim, connect }, { sim: other }] = await Promise.all([simulate(RACKS), simulate(RACKS)]);
   sim.createTable('shop.orders', { tablets: true });
   sim.execute(`${VIEW}; CREATE INDEX ON shop.orders (value);
     CREATE TYPE shop."Place" (street text, numbers list<int>);
