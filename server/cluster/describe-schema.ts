@@ -2,6 +2,7 @@ import { failed } from '../../common/errors.ts';
 import type { SchemaRow } from '../../common/schema-file.ts';
 import { awaitSchema } from '../../openapi/node-api/node.ts';
 import type { ClusterConnection } from './cluster-connection.ts';
+import { completeDescription } from './complete-description.ts';
 
 export async function describeSchema(
   cluster: ClusterConnection,
@@ -11,7 +12,7 @@ export async function describeSchema(
   // The answer comes from this one node's copy of the schema.
   await session.node.agent.call(awaitSchema, {}, { signal });
   const rows = await session.query<Record<string, string | null>>('DESCRIBE SCHEMA WITH INTERNALS');
-  return rows.map((row) => {
+  const described = rows.map((row) => {
     if (!row.create_statement)
       throw failed(`DESCRIBE gave no statement for ${row.type} ${row.name}`);
     return {
@@ -21,4 +22,5 @@ export async function describeSchema(
       cql_stmt: row.create_statement,
     };
   });
+  return completeDescription(session, described, signal);
 }

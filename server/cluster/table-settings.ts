@@ -40,7 +40,7 @@ export async function readTableSettings(
 }
 
 /** A count, then keys and values that each start with their length; all little-endian. */
-function decodeOptions(blob: Buffer): Record<string, string> {
+export function decodeOptions(blob: Buffer): Record<string, string> {
   let at = 4;
   function text(): string {
     const start = at + 4;

@@ -8,6 +8,7 @@ import { compileGlob } from '../../common/glob.ts';
 import { formatLocation, parseLocation } from '../../common/location.ts';
 import { decodeManifest, encodeManifest } from '../../common/manifest.ts';
 import { formatWindow, nextOpening, parseWindow } from '../../common/window.ts';
+import { parseStatement } from '../../server/restore/cql/statement.ts';
 import { splitStatements, tokenize } from '../../server/restore/cql/tokens.ts';
 import { Schema } from '../../server/restore/schema/schema.ts';
 
@@ -133,6 +134,6 @@ it('a saved schema is read the same from the statements that it keeps', async ()
     `CREATE TYPE k.u (a ${'list<'.repeat(50_000)}`,
     'ALTER TABLE k.t DROP a USING TIMESTAMP x',
   ]) {
-    expect(() => Schema.parse([cql])).toThrow('cannot read the CQL statement');
+    expect(() => parseStatement(cql)).toThrow('cannot read the CQL statement');
   }
 });

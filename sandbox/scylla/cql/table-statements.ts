@@ -12,6 +12,7 @@ import {
   type TextMap,
 } from '../schema/model.ts';
 import { grant, permissionsOn } from '../schema/roles.ts';
+import { DEFAULT_OPTIONS } from '../schema/table-options.ts';
 import type { ClusterState } from '../state.ts';
 import {
   checkFields,
@@ -135,6 +136,8 @@ export function alterOptions(session: Session, table: Table, properties: Propert
   }
   Object.assign(table.options, options);
   if (tombstoneGc) table.tombstoneGc.set(tombstoneGc, { byOperator });
+  // The log is made anew, and forgets what was set on it.
+  if (log && hasCdc(table) && !state.release.has('2026.1')) log.options = { ...DEFAULT_OPTIONS };
   addCdcLog(state, table);
 }
 

@@ -136,7 +136,7 @@ export function tableStatement(table: Table, { internals }: Detail, release?: Re
       `FROM ${qualified(table.keyspace, table.base.name)}`,
       `WHERE ${table.view.where}`,
       primaryKey(table),
-      `${withClause(table, internals)};`,
+      `${withClause(table, internals, release)};`,
     ].join('\n    ');
   }
 
@@ -145,7 +145,7 @@ export function tableStatement(table: Table, { internals }: Detail, release?: Re
     table.columns.find((column) => column.name === field.name);
   const columns = [...inStandardOrder(table.columns), ...dropped.filter((old) => !current(old))];
   return [
-    `CREATE TABLE ${name} (\n${fieldLines(columns)},\n    ${primaryKey(table)}\n) ${withClause(table, internals)};`,
+    `CREATE TABLE ${name} (\n${fieldLines(columns)},\n    ${primaryKey(table)}\n) ${withClause(table, internals, release)};`,
     ...dropped.flatMap((old) => {
       const added = current(old);
       return [
@@ -175,17 +175,34 @@ function primaryKey({ columns }: Table): string {
   return `PRIMARY KEY (${[first, ...names('clustering')].join(', ')})`;
 }
 
-function withClause(table: Table, withId: boolean): string {
+function withClause(table: Table, withId: boolean, release?: Release): string {
   const order = columnsOfKind(table.columns, 'clustering').map(
     ({ name, descending }) => `${quoteName(name)} ${descending ? 'DESC' : 'ASC'}`,
   );
   const showsOrder = order.length > 0 && !isActiveLog(table) && table.kind !== 'index';
-  const options = Object.entries({ ...table.options, tombstone_gc: table.tombstoneGc.value });
+  const options = Object.entries({
+    ...table.options,
+    ...describedCompaction(table, release),
+    tombstone_gc: table.tombstoneGc.value,
+  });
   return `WITH ${[
     ...(withId ? [`ID = ${table.id}`] : []),
     ...(showsOrder ? [`CLUSTERING ORDER BY (${order.join(', ')})`] : []),
     ...options.map(([name, value]) => `${name} = ${optionText(name, value)}`),
   ].join('\n    AND ')}`;
+}
+
+/** While its options turn compaction off, some releases print the strategy that stands in. */
+function describedCompaction({ options }: Table, release?: Release): Table['options'] {
+  const { compaction } = options;
+  const isAffected = [
+    ['5.4', '2025.1.15'],
+    ['2025.2', '2025.4.10'],
+    ['2026.1', '2026.1.4'],
+  ].some(([first = '', fixed = '']) => release?.between(first, fixed));
+  return isAffected && typeof compaction === 'object' && compaction.enabled === 'false'
+    ? { compaction: { ...compaction, class: 'NullCompactionStrategy' } }
+    : {};
 }
 
 function optionText(name: string, value: Table['options'][string]): string {

@@ -43,11 +43,34 @@ export interface Statement {
   drop?: { column: string; timestamp: bigint };
   /** The `ID = …` option, with the keyword that must go if it does. */
   idOption?: { start: number; end: number };
+  /** Set if no more than the names could be read. */
+  problem?: string;
 }
 
 /** Undefined for a statement about anything else, such as a role. */
 export function parseStatement(cql: string): Statement | undefined {
   const cursor = new Cursor(cql);
+  const statement = readNames(cursor, cql);
+  if (!statement) return undefined;
+  if (statement.verb === 'alter') readAlteration(cursor, statement);
+  else {
+    if (!['keyspace', 'index', 'view'].includes(statement.kind)) {
+      cursor.expect('(');
+      cursor.list(')', () => readDefinition(cursor, statement));
+    }
+    readOptions(cursor, statement);
+  }
+  return statement;
+}
+
+/** What a cell of `DESCRIBE` is about, if it cannot be read. Its names come before any string. */
+export function parseUnreadable(cell: string, problem: string): Statement | undefined {
+  const [beforeStrings = ''] = /^(?:"[^"]*"|[^'"$]+)*/.exec(cell) ?? [];
+  const statement = readNames(new Cursor(beforeStrings), cell);
+  return statement && { ...statement, problem };
+}
+
+function readNames(cursor: Cursor, cql: string): Statement | undefined {
   const verb = (['create', 'alter'] as const).find((word) => cursor.accept(word));
   if (!cursor.accept('or', 'replace') && !cursor.accept('custom')) cursor.accept('materialized');
   const kind = OBJECT_KINDS.find((word) => cursor.accept(word));
@@ -63,14 +86,9 @@ export function parseStatement(cql: string): Statement | undefined {
     clusteringKey: [],
     descending: [],
   };
-  if (verb === 'alter') readAlteration(cursor, statement);
-  else if (kind === 'index' || kind === 'view') {
+  if (verb === 'create' && (kind === 'index' || kind === 'view')) {
     if (cursor.skipPast(kind === 'index' ? 'on' : 'from')) statement.base = cursor.name();
-  } else if (kind !== 'keyspace') {
-    cursor.expect('(');
-    cursor.list(')', () => readDefinition(cursor, statement));
   }
-  if (verb === 'create') readOptions(cursor, statement);
   return statement;
 }
 
@@ -84,12 +102,17 @@ function readAlteration(cursor: Cursor, statement: Statement): void {
   }
 }
 
+/** What follows `PRIMARY KEY (`. */
+export function readPrimaryKey(cursor: Cursor): Pick<Statement, 'partitionKey' | 'clusteringKey'> {
+  const [partitionKey = [], ...clustering] = cursor.list(')', () =>
+    cursor.accept('(') ? cursor.list(')', () => cursor.identifier()) : [cursor.identifier()],
+  );
+  return { partitionKey, clusteringKey: clustering.flat() };
+}
+
 function readDefinition(cursor: Cursor, statement: Statement): void {
   if (cursor.accept('primary', 'key', '(')) {
-    const [partitionKey = [], ...clustering] = cursor.list(')', () =>
-      cursor.accept('(') ? cursor.list(')', () => cursor.identifier()) : [cursor.identifier()],
-    );
-    Object.assign(statement, { partitionKey, clusteringKey: clustering.flat() });
+    Object.assign(statement, readPrimaryKey(cursor));
     return;
   }
   const name = statement.kind === 'aggregate' ? '' : cursor.identifier();

@@ -16,7 +16,9 @@ import { checkBackupNodes } from './backup-gaps.ts';
 import { checkFormats, checkRoom } from './check-nodes.ts';
 import { checkPermissions } from './check-permissions.ts';
 import { checkColumns, reportUnfilled, warnOfData } from './check-tables.ts';
+import { checkTargets } from './check-targets.ts';
 import { findBackup } from './find-backup.ts';
+import { fitSchema, warnOfLostRepairMode, withDefaultsSpeltOut } from './fit-schema.ts';
 import { indexSources, type IndexedNode } from './index-sources.ts';
 import { checkSameReplicas, pairNodes } from './pair-nodes.ts';
 import { planSchemaWork, schemaTablesToAdopt, tablesCreatedBy } from './plan-schema-work.ts';
@@ -50,7 +52,7 @@ export async function planRestore(job: Job, headway = NO_HEADWAY): Promise<Resto
   const topology = await cluster.readTopology(signal);
   const nodes = requireLive(topology.nodes);
   const backup = await findBackup(job, topology);
-  const warnings: string[] = [];
+  const warnings = [...topology.releaseNotices];
   const omissions: string[] = [];
   const planning: Planning = {
     ...job,
@@ -68,10 +70,18 @@ export async function planRestore(job: Job, headway = NO_HEADWAY): Promise<Resto
   const inventory = new Map(clusterTables.map((table) => [formatTable(table), table]));
   const leftovers = await readLeftovers(job);
 
-  const schema =
+  const limitation = (name: string): string | undefined => topology.limitation(name);
+  const work =
     options.restore_schema && saved && !headway.schemaIsRestored
-      ? await planSchemaWork(planning, saved, files.alternator, live, inventory)
+      ? await planSchemaWork(
+          planning,
+          withDefaultsSpeltOut(saved, topology.capabilities),
+          files.alternator,
+          live,
+          inventory,
+        )
       : undefined;
+  const schema = work && (await fitSchema(planning, work, live, limitation));
   const schemas = { saved, target: new Schema([...live.objects, ...(schema?.objects ?? [])]) };
 
   let pairs: TablePair[] = [];
@@ -100,6 +110,7 @@ export async function planRestore(job: Job, headway = NO_HEADWAY): Promise<Resto
       : [];
   const sources = await assignSources(planning, indexed, live);
   checkFormats(planning, sources);
+  await checkTargets(planning, sources, inventory);
   await checkRoom(
     planning,
     sources.map((source) => headway.remainderOf(source)),
@@ -121,6 +132,7 @@ export async function planRestore(job: Job, headway = NO_HEADWAY): Promise<Resto
     leftovers,
   );
   const tables = sized.map((table) => ({ ...table, tombstoneGc: tombstoneGcOf(table.target) }));
+  warnOfLostRepairMode(planning, tables, schemas.target, limitation);
   return {
     backup,
     nodes,

@@ -5,7 +5,7 @@ import { readAlternatorIndexes } from '../changes/alternator-indexes.ts';
 import { baseOf, subjectOf, viewsIn, type View } from '../changes/dropped-views.ts';
 import { isHolding, modeOf, ruleOf } from '../changes/held-tombstones.ts';
 import type { Leftovers } from '../changes/leftovers.ts';
-import { Cursor } from '../cql/cursor.ts';
+import { findInOption } from '../cql/options.ts';
 import type { Schema } from '../schema/schema.ts';
 import type { Planning } from './restore-plan.ts';
 
@@ -50,9 +50,8 @@ export async function readOriginals(
   function tombstoneGcOf(table: TableName): string {
     const current = settings.get(formatTable(table));
     if (!current) {
-      const cursor = new Cursor(schema.table(table)?.statements[0].cql ?? '');
-      const found = cursor.skipPast('tombstone_gc', '=', '{') && cursor.next().value === 'mode';
-      return found && cursor.accept(':') ? cursor.next().value : 'timeout';
+      const cql = schema.table(table)?.statements[0].cql ?? '';
+      return findInOption(cql, 'tombstone_gc', 'mode')?.value ?? 'timeout';
     }
     const rule = ruleOf(current, true);
     return modeOf((isHolding(rule) ? recorded.get(formatTable(table)) : undefined) ?? rule);

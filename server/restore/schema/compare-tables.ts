@@ -1,6 +1,6 @@
 import { quoteIdentifier, quoteTable } from '../../../common/table-name.ts';
 import { formatType, type CqlType, type Member } from '../cql/statement.ts';
-import type { Schema, SchemaObject } from './schema.ts';
+import { requireReadable, type Schema, type SchemaObject } from './schema.ts';
 
 export interface TableInSchema {
   schema: Schema;
@@ -21,6 +21,9 @@ interface Columns {
 
 /** How the cluster's table differs from the one whose files are in the backup. */
 export function compareTables(saved: TableInSchema, target: TableInSchema): TableDifferences {
+  for (const { schema, table } of [saved, target]) {
+    for (const object of [table, ...schema.typesOf(table)]) requireReadable(object);
+  }
   const fatal: string[] = [];
   const harmless: string[] = [];
   const [savedKey, targetKey] = [keyOf(saved.table), keyOf(target.table)];

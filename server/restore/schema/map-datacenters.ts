@@ -72,15 +72,32 @@ export function mapDatacenters(
 
 /** How many copies of each row the keyspace keeps, in these datacenters or in all. */
 export function replicaCount(keyspace: SchemaObject, dcs?: ReadonlySet<string>): number {
-  const cursor = new Cursor(keyspace.statements[0].cql);
-  const options = cursor.skipPast('replication', '=') ? readOptions(cursor) : [];
-  const counted = options.filter(([name]) =>
+  const counted = replicationOf(keyspace).filter(([name]) =>
     NOT_A_DATACENTER.has(name) ? name !== 'class' : (dcs?.has(name) ?? true),
   );
   return sumOf(counted, ([, replicas]) => countOf(replicas));
 }
 
-function usesTablets({ statements }: SchemaObject): boolean {
+/** The datacenters whose replicas are given as a number, not as a list of racks. */
+export function numericFactors(keyspace: SchemaObject): [dc: string, replicas: number][] {
+  return replicationOf(keyspace)
+    .filter(([name, replicas]) => !NOT_A_DATACENTER.has(name) && typeof replicas === 'string')
+    .map(([dc, replicas]) => [dc, countOf(replicas)]);
+}
+
+/** Whether it is a keyspace that could use tablets, and does not say if it does. */
+export function leavesTabletsOpen({ kind, statements: [{ cql }] }: SchemaObject): boolean {
+  return (
+    kind === 'keyspace' && cql.includes('NetworkTopologyStrategy') && !/\btablets = \{/.test(cql)
+  );
+}
+
+function replicationOf({ statements }: SchemaObject): Option[] {
+  const cursor = new Cursor(statements[0].cql);
+  return cursor.skipPast('replication', '=') ? readOptions(cursor) : [];
+}
+
+export function usesTablets({ statements }: SchemaObject): boolean {
   const cursor = new Cursor(statements[0].cql);
   if (!cursor.skipPast('tablets', '=')) return false;
   return !readOptions(cursor).some(([name, value]) => name === 'enabled' && value === 'false');

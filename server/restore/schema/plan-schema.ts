@@ -6,7 +6,13 @@ import { tokenize } from '../cql/tokens.ts';
 import { mapDatacenters, type DcMapping, type RacksByDc } from './map-datacenters.ts';
 import { moveObject, type Move } from './move-object.ts';
 import { derivedName, type Renaming } from './renaming.ts';
-import { describeObject, type Schema, type SchemaObject } from './schema.ts';
+import {
+  describeObject,
+  isFormerCdcLog,
+  requireReadable,
+  type Schema,
+  type SchemaObject,
+} from './schema.ts';
 
 export interface SchemaRequest {
   saved: Schema;
@@ -35,21 +41,28 @@ const NOT_REPLAYED = /^(?:audit|system_replicated_keys|alternator_.+)$/;
 export function planSchema(request: SchemaRequest): SchemaPlan {
   const { saved, live, selects, dcMapping, racks } = request;
   const replayable = saved.objects.filter(({ keyspace }) => !NOT_REPLAYED.test(keyspace));
-  const tables = replayable.filter(
+  const selected = replayable.filter(
     ({ kind, keyspace, name }) =>
       kind === 'table' && !name.endsWith('$paxos') && selects(keyspace, name),
   );
+  const tables = selected.filter((table) => !isFormerCdcLog(table));
   // Functions and unused types come only with a pattern that covers any table of their keyspace.
   const shared = replayable.filter(
     ({ kind, keyspace, baseTable }) =>
       kind !== 'table' && baseTable === undefined && selects(keyspace, ''),
   );
   const wanted = [
-    ...shared.map((object) => placeShared(object, request)),
+    ...shared.map((object) => placeShared(requireReadable(object), request)),
     ...tables.flatMap((table) => placeTable(table, request)),
   ];
 
-  const warnings = new Set<string>();
+  const warnings = new Set(
+    selected
+      .filter(isFormerCdcLog)
+      .map(
+        (log) => `${describeObject(log)} is not created: it is the log of CDC that was turned off`,
+      ),
+  );
   const conflicts = new Set<string>();
   const planned = new Map<string, SchemaObject>();
   const existing = new Map(live.objects.map((object) => [identityOf(object), object]));
@@ -96,7 +109,9 @@ function placeTable(table: SchemaObject, { saved, renaming }: SchemaRequest): Sc
   const to = renaming.table(from);
   const types = saved.typesOf(table);
   const keyspace = saved.find('keyspace', table.keyspace);
-  const family = [...(keyspace ? [keyspace] : []), ...types, table, ...saved.derivedFrom(from)];
+  const family = [...(keyspace ? [keyspace] : []), ...types, table, ...saved.derivedFrom(from)].map(
+    requireReadable,
+  );
   if (formatTable(from) === formatTable(to)) return family;
   const move: Move = {
     ...to,

@@ -1,6 +1,13 @@
+import { invalid, messageOf } from '../../../common/errors.ts';
 import { groupBy } from '../../../common/group-by.ts';
 import { formatTable, type TableName } from '../../../common/table-name.ts';
-import { parseStatement, typesWithin, type ObjectKind, type Statement } from '../cql/statement.ts';
+import {
+  parseStatement,
+  parseUnreadable,
+  typesWithin,
+  type ObjectKind,
+  type Statement,
+} from '../cql/statement.ts';
 import { splitStatements } from '../cql/tokens.ts';
 
 /** A keyspace, or something in one, with the statements that make it. */
@@ -34,9 +41,7 @@ export class Schema {
   static parse(cqlCells: readonly string[]): Schema {
     const objects: SchemaObject[] = [];
     const byName = new Map<string, SchemaObject>();
-    for (const cql of cqlCells.flatMap(splitStatements)) {
-      const statement = parseStatement(cql);
-      if (!statement) continue;
+    for (const statement of cqlCells.flatMap(parseCell)) {
       const object = objectOf([statement]);
       const known = byName.get(keyOf(object));
       if (statement.verb === 'alter') {
@@ -72,6 +77,43 @@ export class Schema {
       .filter((type) => type !== object);
     return [...new Set([...new Set(direct)].flatMap((type) => [...this.typesOf(type), type]))];
   }
+}
+
+/** ScyllaDB prints some text unescaped, which must trouble only a restore that needs the object. */
+function parseCell(cell: string): Statement[] {
+  try {
+    return splitStatements(cell).flatMap((cql) => parseStatement(cql) ?? []);
+  } catch (error) {
+    const statement = parseUnreadable(cell, messageOf(error));
+    return statement ? [statement] : [];
+  }
+}
+
+/** Why its statements cannot be read, if they cannot. */
+export function problemOf({ statements }: SchemaObject): string | undefined {
+  return statements.find(({ problem }) => problem !== undefined)?.problem;
+}
+
+export function requireReadable(object: SchemaObject): SchemaObject {
+  const problem = problemOf(object);
+  if (problem === undefined) return object;
+  throw invalid(
+    `${describeObject(object)}: ${problem}; leave it out by naming the other tables in --keyspace`,
+  );
+}
+
+/** Whether the statement sets the options of the table's CDC log. */
+export function isAboutLog({ name }: SchemaObject, { subject }: Statement): boolean {
+  return subject.name !== name;
+}
+
+/** Once CDC is off, `DESCRIBE` prints the log like a table. Made as one, it would block CDC. */
+export function isFormerCdcLog({ kind, name, statements: [{ members }] }: SchemaObject): boolean {
+  return (
+    kind === 'table' &&
+    CDC_LOG_SUFFIX.test(name) &&
+    members.some((column) => column.name === 'cdc$stream_id')
+  );
 }
 
 export type ObjectName = Pick<SchemaObject, 'kind' | 'keyspace' | 'name'>;

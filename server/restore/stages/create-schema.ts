@@ -1,6 +1,7 @@
-import { inContext } from '../../../common/errors.ts';
+import { inContext, invalid } from '../../../common/errors.ts';
 import { firstFew } from '../../../common/summarize.ts';
 import { formatTable } from '../../../common/table-name.ts';
+import { CqlRefusal } from '../../cluster/cql-session.ts';
 import { readTableSettings } from '../../cluster/table-settings.ts';
 import {
   createdSchema,
@@ -12,7 +13,7 @@ import type { RestorePlan, SchemaWork } from '../plan/restore-plan.ts';
 import { definitionOf, storageOf } from '../schema/alternator-tables.ts';
 import { awaitSchemaOn, changeSchema, readLiveSchema } from '../schema/live-schema.ts';
 import { signatureOf } from '../schema/plan-schema.ts';
-import { describeObject } from '../schema/schema.ts';
+import { describeObject, isAboutLog } from '../schema/schema.ts';
 import type { Run } from '../services.ts';
 import { createPlannedAlternatorTable } from './create-alternator-table.ts';
 
@@ -65,13 +66,19 @@ async function createAll({ cluster, signal }: Run, work: SchemaWork): Promise<vo
     signal.throwIfAborted();
     await createPlannedAlternatorTable(cluster, table);
   }
-  for (const object of work.objects) {
+  const steps = work.objects.flatMap((object) =>
+    object.statements.map((statement) => ({ object, statement })),
+  );
+  // A vector index gives its table a CDC log, whose options can be set only then.
+  const forLogs = new Set(steps.filter(({ object, statement }) => isAboutLog(object, statement)));
+  for (const { object, statement } of [...steps.filter((step) => !forLogs.has(step)), ...forLogs]) {
     signal.throwIfAborted();
-    for (const { cql } of object.statements) {
-      await changeSchema(cluster, cql).catch((error: unknown) => {
-        throw inContext(`cannot create ${describeObject(object)}`, error);
-      });
-    }
+    await changeSchema(cluster, statement.cql).catch((error: unknown) => {
+      const problem = inContext(`cannot create ${describeObject(object)}`, error);
+      // A retry would be refused alike, unless it was somebody else who has just taken the name.
+      const isFinal = error instanceof CqlRefusal && error.reason !== 'already_exists';
+      throw isFinal ? invalid(problem.message, error) : problem;
+    });
   }
 }
 

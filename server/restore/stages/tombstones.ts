@@ -7,10 +7,12 @@ import {
   heldTombstones,
   holding,
   isHolding,
+  modeOf,
   ruleOf,
 } from '../changes/held-tombstones.ts';
 import type { RestorePlan } from '../plan/restore-plan.ts';
-import { awaitSchemaOn, changeSchema } from '../schema/live-schema.ts';
+import { awaitSchemaOn, changeSchema, readLiveSchema } from '../schema/live-schema.ts';
+import { isAboutLog, type SchemaObject } from '../schema/schema.ts';
 import type { Run } from '../services.ts';
 
 /** Files arrive in any order, so a deletion must not be collected before the row that it hides. */
@@ -20,6 +22,8 @@ export async function holdTombstones(
 ): Promise<void> {
   const { cluster, changes, ledger, signal } = run;
   const settings = await readTableSettings(await cluster.cql());
+  const resetsLogs = nodes.some(({ description }) => description.limitations?.cdcLogOptions);
+  const schema = resetsLogs ? await readLiveSchema(cluster) : undefined;
   for (const table of ledger.preparedTables) {
     signal.throwIfAborted();
     const subject = formatTable(table);
@@ -27,7 +31,8 @@ export async function holdTombstones(
     // A rule that is not our own doing is newer than any record of it.
     if (!isHolding(rule)) await changes.keep(heldTombstones, subject);
     await changes.make(heldTombstones, subject, {
-      read: () => Promise.resolve({ ...table, ...rule }),
+      read: () =>
+        Promise.resolve({ ...table, ...rule, alterLog: logOptionsOf(schema?.table(table)) }),
       async apply() {
         if (isHolding(rule)) return;
         await changeSchema(cluster, alterStatement(table, holding(rule))).catch(
@@ -41,7 +46,12 @@ export async function holdTombstones(
   await awaitSchemaOn(nodes, signal);
 }
 
-export async function releaseTombstones({ changes, ledger, signal }: Run): Promise<void> {
+function logOptionsOf(table: SchemaObject | undefined): string | undefined {
+  return table?.statements.find((statement) => isAboutLog(table, statement))?.cql;
+}
+
+export async function releaseTombstones(run: Run): Promise<void> {
+  const { changes, cluster, context, ledger, signal } = run;
   await mapSettled(
     ledger.preparedTables,
     async (table) => {
@@ -50,6 +60,14 @@ export async function releaseTombstones({ changes, ledger, signal }: Run): Promi
     },
     1,
   );
+  const inRepairMode = ledger.state.tables.filter(({ tombstoneGc }) => tombstoneGc === 'repair');
+  if (inRepairMode.length === 0) return;
+  const settings = await readTableSettings(await cluster.cql());
+  for (const name of inRepairMode.map(({ target }) => formatTable(target))) {
+    const now = settings.get(name);
+    if (now && modeOf(ruleOf(now, true)) === 'timeout')
+      context.notice(`table ${name} now has the tombstone_gc mode timeout; it had repair`);
+  }
 }
 
 export function settingsOf(

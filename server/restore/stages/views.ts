@@ -1,21 +1,24 @@
 import { mapSettled } from '../../../common/concurrency.ts';
-import { MINUTE, SECOND } from '../../../common/duration.ts';
 import { inContext } from '../../../common/errors.ts';
 import { formatTable } from '../../../common/table-name.ts';
 import { getViewBuild, type ViewBuildState } from '../../../openapi/node-api/node.ts';
-import { requireLive, type LiveNode } from '../../cluster/topology.ts';
+import { CqlRefusal } from '../../cluster/cql-session.ts';
+import { requireLive } from '../../cluster/topology.ts';
 import { readTableSettings } from '../../cluster/table-settings.ts';
-import { isVectorIndex } from '../changes/alternator-indexes.ts';
-import { baseOf, droppedView, dropView, subjectOf } from '../changes/dropped-views.ts';
+import {
+  baseOf,
+  droppedView,
+  dropView,
+  rehearseReturn,
+  subjectOf,
+  type View,
+} from '../changes/dropped-views.ts';
 import { readLeftovers } from '../changes/leftovers.ts';
-import type { TrackedView } from '../ledger.ts';
 import { readOriginals } from '../plan/read-originals.ts';
 import type { RestorePlan } from '../plan/restore-plan.ts';
 import { awaitSchemaOn, readLiveSchema } from '../schema/live-schema.ts';
 import type { Run } from '../services.ts';
-
-const LONGEST_POLL_MS = 10 * SECOND;
-const LONGEST_SILENCE_MS = 5 * MINUTE;
+import { awaitBuilds, isExternal } from './view-builds.ts';
 
 /** A load would update them row by row; building them afterwards is much cheaper. */
 export async function dropViews(run: Run, { capabilities }: RestorePlan): Promise<void> {
@@ -30,15 +33,33 @@ export async function dropViews(run: Run, { capabilities }: RestorePlan): Promis
   await ledger.update({ views: views.map((view) => ({ ...view, status: 'UNKNOWN' })) });
   for (const view of views) {
     signal.throwIfAborted();
+    const exists = !leftovers.views.includes(view);
     // A view that exists is newer than any record of it.
-    if (!leftovers.views.includes(view)) await changes.keep(droppedView, subjectOf(view));
+    if (exists) await changes.keep(droppedView, subjectOf(view));
+    const record = exists ? await recordIfItReturns(run, view) : view;
+    if (!record) continue;
     await changes.make(droppedView, subjectOf(view), {
-      read: () => Promise.resolve(view),
+      read: () => Promise.resolve(record),
       apply: () =>
         dropView(cluster, view).catch((error: unknown) => {
           throw inContext(`cannot drop ${view.keyspace}.${view.name}`, error);
         }),
     });
+  }
+}
+
+async function recordIfItReturns({ cluster, ledger }: Run, view: View): Promise<View | undefined> {
+  try {
+    return await rehearseReturn(cluster, view);
+  } catch (error) {
+    const name = `${view.type} ${view.keyspace}.${view.name}`;
+    if (!(error instanceof CqlRefusal)) throw inContext(`cannot check ${name}`, error);
+    const effect = isExternal(view)
+      ? 'It lacks the restored rows until it is created anew'
+      : 'The load fills it, which is slower, and it may lag for a while';
+    const notice = `${name} is left in place, since it could not be created again (${error.message}). ${effect}`;
+    await ledger.update({ omissions: [...new Set([...ledger.state.omissions, notice])] });
+    return undefined;
   }
 }
 
@@ -59,38 +80,13 @@ export async function recreateViews(run: Run): Promise<void> {
   await awaitSchemaOn(nodes, signal);
   const tables = await readTableSettings(await cluster.cql());
   const building = views.filter((view) => tables.has(formatTable(baseOf(view))));
-  await mapSettled(building, (view) => awaitBuild(run, nodes, view), 8);
-}
-
-async function awaitBuild(
-  { services: { clock }, context, signal }: Run,
-  nodes: LiveNode[],
-  view: TrackedView,
-): Promise<void> {
-  const { keyspace, baseTable, name } = view;
-  const request = {
-    keyspace,
-    baseTable,
-    name,
-    type: view.type === 'index' ? 'index' : 'view',
-  } as const;
-  // ScyllaDB builds a vector index in a service outside the node.
-  const isExternal = /'(vector|fulltext)_index'/i.test(view.create) || isVectorIndex(view);
-  const giveUpAt = clock.now() + (isExternal ? 0 : LONGEST_SILENCE_MS);
-  for (let pauseMs = 50; ; pauseMs = Math.min(pauseMs * 1.5, LONGEST_POLL_MS)) {
-    view.status = overall(
-      await mapSettled(nodes, ({ agent }) => agent.call(getViewBuild, request, { signal })),
+  const statesOnNodes = ({ keyspace, baseTable, name, type }: View): Promise<ViewBuildState[]> => {
+    const request = { keyspace, baseTable, name, type: type === 'index' ? type : 'view' } as const;
+    return mapSettled(nodes, ({ agent }) => agent.call(getViewBuild, request, { signal }));
+  };
+  for (const view of await awaitBuilds(building, statesOnNodes, services.clock, signal)) {
+    run.context.notice(
+      `${view.keyspace}.${view.name} exists again, but no node reports on its build`,
     );
-    if (view.status === 'SUCCESS') break;
-    if (view.status === 'UNKNOWN' && clock.now() >= giveUpAt) {
-      return context.notice(`${keyspace}.${name} exists again, but no node reports on its build`);
-    }
-    await clock.sleep(pauseMs, signal);
   }
-  view.completedAt = clock.now();
-}
-
-function overall(states: ViewBuildState[]): ViewBuildState {
-  const [only, ...others] = new Set(states);
-  return only && others.length === 0 ? only : 'STARTED';
 }

@@ -1,4 +1,16 @@
 export const CQL_ROWS = {
+  // DESCRIBE prints the key of the index's view as its target.
+  collectionIndexDescription: {
+    releases: ['..6.0.2'],
+    upstream: '67764e7d66',
+    limitation: 'describes an index on a collection with a statement that it refuses',
+  },
+  // Any ALTER TABLE makes the table's log anew, with the default options.
+  cdcLogOptions: {
+    releases: ['..2025.4'],
+    upstream: '0602afc085',
+    limitation: "resets the options of a CDC log whenever the log's table is altered",
+  },
   // CREATE and ALTER refuse the mode while a keyspace has one replica in all (tombstone_gc.cc).
   repairModeAtOneReplica: {
     releases: ['..2026.1'],
