@@ -5,6 +5,7 @@ import { failed, messageOf } from '../../common/errors.ts';
 import { groupBy } from '../../common/group-by.ts';
 import type { Checksum, ManifestTable } from '../../common/manifest.ts';
 import { parseDigest } from '../../common/sstable-components.ts';
+import { keyPlaceOf, METADATA_COMPONENT, type KeyPlace } from '../../common/sstable-encryption.ts';
 import { parseSSTableName } from '../../common/sstable-name.ts';
 import { sumOf } from '../../common/sum.ts';
 import { EMPTY_CHECKSUM, extendChecksum } from '../bucket/checksum.ts';
@@ -65,29 +66,42 @@ export function pendingSSTables(
   }));
 }
 
-export interface Digest {
-  bytes: Buffer;
-  /** The CRC-32 of `Data.db`. The oldest formats have other digests. */
-  dataCrc32: number | undefined;
+/** What an SSTable's small components tell of it. */
+export interface Summary {
+  /** Those of the components that were read. */
+  checksums: Map<Component, Checksum>;
+  /** The CRC-32 of `Data.db`. Unknown if that is encrypted, and the oldest formats have other digests. */
+  dataCrc32?: number;
+  /** Set if it is encrypted. */
+  keyPlace?: KeyPlace;
 }
 
-export async function readDigest({ components }: LocalSSTable): Promise<Digest | undefined> {
-  const digest = components.find(isDigest);
-  if (!digest) return undefined;
+export async function readSummary({ components }: LocalSSTable): Promise<Summary> {
+  const checksums = new Map<Component, Checksum>();
+  async function read(component: Component, length: number): Promise<Buffer> {
+    const bytes = await withFile(component, (file) =>
+      readInto(file, Buffer.allocUnsafe(length), 0),
+    );
+    checksums.set(component, extendChecksum(EMPTY_CHECKSUM, bytes));
+    return bytes;
+  }
+
   // The event loop gets a turn for each SSTable, whose tiny files are read without one.
   await nextTurn();
-  const bytes = await withFile(digest, (file) =>
-    readInto(file, Buffer.allocUnsafe(LARGEST_DIGEST), 0),
-  );
-  if (digest.kind !== 'Digest.crc32') return { bytes, dataCrc32: undefined };
+  const metadata = components.find(({ kind }) => kind === METADATA_COMPONENT);
+  const keyPlace = metadata && keyPlaceOf(await read(metadata, metadata.size));
+  const digest = components.find(isDigest);
+  const bytes = digest && (await read(digest, LARGEST_DIGEST));
+  if (keyPlace || !bytes || digest.kind !== 'Digest.crc32') return { checksums, keyPlace };
   const dataCrc32 = parseDigest(bytes);
   if (dataCrc32 === undefined) throw rottenSSTable(`${digest.path} holds no CRC-32`);
-  return { bytes, dataCrc32 };
+  return { checksums, dataCrc32 };
 }
 
+/** The file may hold the only copy of some rows, so the advice is never to part with it. */
 export function rottenSSTable(problem: string, cause?: unknown): Error {
   return failed(
-    `${problem}; the SSTable is corrupt on this node: scrub or remove it, then repair`,
+    `${problem}; the SSTable may be damaged on this node: keep its files, check the disk, then scrub and repair the table`,
     cause,
   );
 }

@@ -1,6 +1,6 @@
 import { sameChecksum, type Checksum } from '../../common/manifest.ts';
+import type { KeyPlace } from '../../common/sstable-encryption.ts';
 import type { Bucket } from '../bucket/bucket.ts';
-import { EMPTY_CHECKSUM, extendChecksum } from '../bucket/checksum.ts';
 import { checksumObject } from '../bucket/object-reads.ts';
 import type { RateLimiter } from '../bucket/rate-limiter.ts';
 import type { LastUse } from './file-history.ts';
@@ -8,10 +8,10 @@ import {
   checksumFile,
   isData,
   isDigest,
-  readDigest,
+  readSummary,
   type Component,
-  type Digest,
   type LocalSSTable,
+  type Summary,
 } from './local-sstable.ts';
 import type { StoredDirectory } from './stored-files.ts';
 
@@ -32,6 +32,8 @@ export type Step =
 export interface SSTablePlan {
   sstable: LocalSSTable;
   steps: Step[];
+  /** Set if it is encrypted. */
+  keyPlace?: KeyPlace;
 }
 
 /** What is known of a table's directory in the bucket before the upload begins. */
@@ -50,29 +52,31 @@ const REWRITTEN = new Set(['Statistics.db', 'Summary.db', 'TOC.txt', 'Scylla.db'
 
 /** Decides what to do with each component, reading as little as it can on either side. */
 export async function planSSTable(view: BucketView, sstable: LocalSSTable): Promise<SSTablePlan> {
-  const comparison = new Comparison(view, sstable, await readDigest(sstable));
+  const summary = await readSummary(sstable);
+  const comparison = new Comparison(view, sstable, summary);
   const steps: Step[] = [];
   for (const component of sstable.components) steps.push(await comparison.stepFor(component));
-  return { sstable, steps };
+  return { sstable, steps, keyPlace: summary.keyPlace };
 }
 
 class Comparison {
   readonly #view: BucketView;
   readonly #sstable: LocalSSTable;
-  readonly #digest: Digest | undefined;
-  readonly #local = new Map<Component, Checksum>();
+  readonly #summary: Summary;
+  readonly #local: Map<Component, Checksum>;
   readonly #readBack = new Map<Component, boolean>();
 
-  constructor(view: BucketView, sstable: LocalSSTable, digest: Digest | undefined) {
+  constructor(view: BucketView, sstable: LocalSSTable, summary: Summary) {
     this.#view = view;
     this.#sstable = sstable;
-    this.#digest = digest;
+    this.#summary = summary;
+    this.#local = new Map(summary.checksums);
   }
 
   async stepFor(component: Component): Promise<Step> {
     const use = this.#view.lastUses.get(component.name);
     if (!use && !this.#view.stored.sizes.has(component.name)) {
-      const expectedCrc32 = isData(component) ? this.#digest?.dataCrc32 : undefined;
+      const expectedCrc32 = isData(component) ? this.#summary.dataCrc32 : undefined;
       return { component, action: 'send', expectedCrc32 };
     }
     const checksum = await this.#localChecksum(component);
@@ -135,23 +139,27 @@ class Comparison {
     return checksum;
   }
 
-  /** What the digest tells of a component without reading it. */
+  /** What the summary tells of a component without reading it. */
   #impliedChecksum(component: Component): Checksum | undefined {
-    if (this.#digest && isDigest(component))
-      return extendChecksum(EMPTY_CHECKSUM, this.#digest.bytes);
-    const crc32 = this.#digest?.dataCrc32;
-    const data = this.#sstable.components.find(isData);
-    if (crc32 === undefined || !data || REWRITTEN.has(component.kind)) return undefined;
-    const dataChecksum = { size: data.size, crc32 };
-    if (component === data) return dataChecksum;
-
-    const dataUse = this.#view.lastUses.get(data.name);
+    if (REWRITTEN.has(component.kind)) return undefined;
+    const witnesses = this.#witnesses();
     const use = this.#view.lastUses.get(component.name);
     const isUnchanged =
-      dataUse?.checksum !== undefined &&
-      sameChecksum(dataUse.checksum, dataChecksum) &&
-      use?.tag === dataUse.tag &&
-      use.checksum?.size === component.size;
-    return isUnchanged ? use.checksum : undefined;
+      witnesses.size > 0 &&
+      use?.checksum?.size === component.size &&
+      [...witnesses].every(([{ name }, checksum]) => {
+        const last = this.#view.lastUses.get(name);
+        return last?.checksum && last.tag === use.tag && sameChecksum(last.checksum, checksum);
+      });
+    return witnesses.get(component) ?? (isUnchanged ? use.checksum : undefined);
+  }
+
+  /** The components that have these checksums only while the SSTable is the same. */
+  #witnesses(): ReadonlyMap<Component, Checksum> {
+    const { checksums, dataCrc32: crc32, keyPlace } = this.#summary;
+    // An encrypted digest says nothing that can be read, but it still changes with the data.
+    if (keyPlace && this.#sstable.components.some(isDigest)) return checksums;
+    const data = this.#sstable.components.find(isData);
+    return new Map(data && crc32 !== undefined ? [[data, { size: data.size, crc32 }]] : []);
   }
 }

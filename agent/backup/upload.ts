@@ -5,6 +5,13 @@ import { mapSettled, together } from '../../common/concurrency.ts';
 import { inContext, kindOf, messageOf } from '../../common/errors.ts';
 import type { Logger } from '../../common/logger.ts';
 import type { ManifestTable } from '../../common/manifest.ts';
+import {
+  isKeysTable,
+  KEYS_TABLE,
+  keysAreNotInBackup,
+  looksLikeEncryptedDigest,
+  type KeyPlace,
+} from '../../common/sstable-encryption.ts';
 import { sumOf } from '../../common/sum.ts';
 import { formatTable } from '../../common/table-name.ts';
 import type { Suspect, TableUpload } from '../../openapi/node-api/backup.ts';
@@ -38,6 +45,8 @@ interface TableWork {
   view: Pick<Sender, 'stored' | 'lastUses' | 'suspects'>;
   sstables: LocalSSTable[];
   progress: TableUpload;
+  /** Of the encrypted SSTables that this run has looked at. */
+  keyPlaces: Set<KeyPlace>;
 }
 
 const SSTABLES_COMPARED_AT_ONCE = 16;
@@ -93,10 +102,31 @@ export async function upload(backup: NodeBackup, settings: UploadSettings): Prom
     return {
       ...table,
       view,
+      keyPlaces: new Set(),
       sstables: pendingSSTables(table.local, table.entry, directory.prefix),
     };
   });
-  return new NodeUpload(backup, settings).run(work);
+  return [...(await new NodeUpload(backup, settings).run(work)), ...encryptionNotices(work)];
+}
+
+function encryptionNotices(tables: TableWork[]): string[] {
+  const namesOf = (some: TableWork[]): string[] => some.map(({ entry }) => formatTable(entry));
+  // What an earlier run stored has left the snapshot, and only its sizes tell.
+  const encrypted = tables.filter(
+    ({ keyPlaces, local }) =>
+      keyPlaces.size > 0 ||
+      [...local.stored.values()].some(({ name, size }) => looksLikeEncryptedDigest(name, size)),
+  );
+  if (encrypted.length === 0) return [];
+  const notice = `${keysAreNotInBackup(namesOf(encrypted))}; keep a copy of the key files, or the keys in their service, for as long as the backup`;
+  const lacksKeys =
+    tables.some(({ keyPlaces }) => keyPlaces.has('replicated')) &&
+    !tables.some(({ entry }) => isKeysTable(entry));
+  if (!lacksKeys) return [notice];
+  return [
+    notice,
+    `no other cluster can read some encrypted tables without ${formatTable(KEYS_TABLE)}, which this backup leaves out; add ${KEYS_TABLE.keyspace} to --keyspace`,
+  ];
 }
 
 /** All tables share the node's pools, so that none waits for another to finish. */
@@ -150,6 +180,7 @@ class NodeUpload {
       this.#backup.signal.throwIfAborted();
       table.progress.startedAt ??= Date.now();
       const planned = await planSSTable(this.#senderFor(table), sstable);
+      if (planned.keyPlace) table.keyPlaces.add(planned.keyPlace);
       if (planned.steps.some(({ action }) => action !== 'reuse')) return planned;
       await this.#send(table, planned);
       return undefined;

@@ -4,8 +4,12 @@ import { formatBytes } from '../../common/byte-size.ts';
 import { mapSettled } from '../../common/concurrency.ts';
 import { SECOND } from '../../common/duration.ts';
 import { failed } from '../../common/errors.ts';
+import { printable } from '../../common/printable.ts';
 import { digestNameOf, parseDigest, tocsLast } from '../../common/sstable-components.ts';
+import { keysAreNotInBackup } from '../../common/sstable-encryption.ts';
+import { formatTable } from '../../common/table-name.ts';
 import type { BackupFile } from '../backup/node-files.ts';
+import { metadataKeyOf, readKeyPlace, sampleKeyPlaces } from '../backup/stored-encryption.ts';
 import { downloadObject, readObject } from '../bucket/object-reads.ts';
 import { RateLimiter } from '../bucket/rate-limiter.ts';
 import type { DownloadPlan, TablePlan } from './download-plan.ts';
@@ -24,6 +28,7 @@ export async function runDownload(session: Session, plan: DownloadPlan, pace: Pa
       `the files need ${formatBytes(neededBytes)}, but only ${formatBytes(availableBytes)} is free; use another --data-dir, or fewer tables`,
     );
   }
+  await warnOfEncryption(session, tables);
   for (const { directory, cleared } of tables) {
     for (const { path } of cleared) await rm(path);
     await mkdir(directory, { recursive: true });
@@ -42,6 +47,21 @@ export async function runDownload(session: Session, plan: DownloadPlan, pace: Pa
     showProgress();
     if (process.stderr.isTTY) process.stderr.write('\n');
   }
+}
+
+async function warnOfEncryption(
+  { bucket, signal }: Session,
+  tables: readonly TablePlan[],
+): Promise<void> {
+  const encrypted: string[] = [];
+  for (const { entry, files } of tables) {
+    if ((await sampleKeyPlaces(bucket, files, signal)).length > 0)
+      encrypted.push(formatTable(entry));
+  }
+  if (encrypted.length > 0)
+    process.stderr.write(
+      `Warning: ${printable(keysAreNotInBackup(encrypted))}; a node needs them to load these files\n`,
+    );
 }
 
 async function fetchAll(
@@ -77,7 +97,7 @@ async function fetchAll(
     await mapSettled(group, fetchFile, pace.parallel);
 }
 
-/** ScyllaDB Manager records no checksums, but an SSTable carries that of its data. */
+/** ScyllaDB Manager records no checksums, but an unencrypted SSTable carries that of its data. */
 async function digestOf(
   { bucket, signal }: Session,
   { files }: TablePlan,
@@ -85,7 +105,7 @@ async function digestOf(
 ): Promise<number | undefined> {
   const digestName = digestNameOf(name);
   const digest = digestName && files.find((file) => file.name === digestName);
-  if (!digest) return undefined;
+  if (!digest || (await readKeyPlace(bucket, metadataKeyOf(files, name), signal))) return undefined;
   const crc32 = parseDigest(await readObject(bucket, digest.key, { signal }));
   if (crc32 !== undefined) return crc32;
   throw failed(`${bucket.name}/${digest.key} is damaged: it holds no CRC-32; use another backup`);

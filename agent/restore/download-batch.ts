@@ -6,6 +6,7 @@ import { mapSettled } from '../../common/concurrency.ts';
 import { kindOf, messageOf } from '../../common/errors.ts';
 import type { Manifest } from '../../common/manifest.ts';
 import { digestNameOf, parseDigest } from '../../common/sstable-components.ts';
+import { keyPlaceOf, metadataNameOf } from '../../common/sstable-encryption.ts';
 import type { BatchSource, DamagedSSTable } from '../../openapi/node-api/restore.ts';
 import type { BackupFile } from '../backup/node-files.ts';
 import type { Bucket, TransferOptions } from '../bucket/bucket.ts';
@@ -75,11 +76,13 @@ async function downloadOnce(
     }
   }
 
-  /** The only check of content that ScyllaDB Manager's backups allow. */
+  /** The only check of content that ScyllaDB Manager's backups allow, unless they are encrypted. */
   async function digestMismatch(name: string, files: BackupFile[]): Promise<string | undefined> {
     const data = files.find((file) => file.name === `${name}-Data.db`);
     const digest = data && files.find((file) => file.name === digestNameOf(data.name));
     if (!digest) return undefined;
+    const metadata = files.find((file) => file.name === metadataNameOf(data.name));
+    if (metadata && keyPlaceOf(await readFile(join(directory, metadata.name)))) return undefined;
     const expected = parseDigest(await readFile(join(directory, digest.name)));
     if (expected === undefined)
       return `${bucket.name}/${digest.key} is damaged: it holds no CRC-32`;

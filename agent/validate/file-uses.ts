@@ -8,6 +8,7 @@ import {
   type Manifest,
 } from '../../common/manifest.ts';
 import { digestNameOf } from '../../common/sstable-components.ts';
+import { metadataNameOf } from '../../common/sstable-encryption.ts';
 import { sumOf } from '../../common/sum.ts';
 import type { Damage } from '../../openapi/node-api/validate.ts';
 import type { StoredDirectory, StoredFiles } from '../backup/stored-files.ts';
@@ -22,8 +23,8 @@ export interface FileUse {
   /** The newest first. */
   tags: string[];
   checksum?: Checksum;
-  /** For a `Data.db` without a checksum: the tags that pair it with each copy of its digest. */
-  digests?: Map<string, string[]>;
+  /** For a `Data.db` without a checksum: the tags that pair it with each copy of its digest, and their `Scylla.db`. */
+  digests?: Map<string, { tags: string[]; metadataKey: string | undefined }>;
 }
 
 /** ScyllaDB Manager records no size for a file, only one for each table. */
@@ -136,7 +137,11 @@ class DirectoryUses {
     if (!this.#stored.sizes.has(digest)) return;
     const digestKey = this.#stored.prefix + digest;
     use.digests ??= new Map();
-    use.digests.set(digestKey, [...(use.digests.get(digestKey) ?? []), tag]);
+    const metadata = this.#stored.nameFor(metadataNameOf(name), tag);
+    use.digests.set(digestKey, {
+      tags: [...(use.digests.get(digestKey)?.tags ?? []), tag],
+      metadataKey: this.#stored.sizes.has(metadata) ? this.#stored.prefix + metadata : undefined,
+    });
   }
 
   of(storedName: string): FileUse {

@@ -72,6 +72,7 @@ export async function validateTree(scan: TreeScan): Promise<TreeReport> {
     schemaFiles: claims.schemaFiles,
     damage: [...claims.damage, ...files, ...claims.uses.tableDamage(files)],
     unread: content.unread,
+    uncompared: content.uncompared,
     ...(await handleOrphans(scan, manifests, claims)),
     counts,
   };

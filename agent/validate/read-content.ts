@@ -4,6 +4,7 @@ import { sameChecksum } from '../../common/manifest.ts';
 import { parseDigest } from '../../common/sstable-components.ts';
 import { sumOf } from '../../common/sum.ts';
 import type { Damage, Inspection } from '../../openapi/node-api/validate.ts';
+import { readKeyPlace } from '../backup/stored-encryption.ts';
 import type { Bucket, TransferOptions } from '../bucket/bucket.ts';
 import { checksumObject, readObject } from '../bucket/object-reads.ts';
 import type { FileUse } from './file-uses.ts';
@@ -34,18 +35,23 @@ export function bytesOf(uses: readonly FileUse[]): number {
   return sumOf(uses, ({ storedSize }) => storedSize ?? 0);
 }
 
-export function readContent(
+export async function readContent(
   bucket: Bucket,
   uses: readonly FileUse[],
   options: TransferOptions,
-): Promise<Inspection> {
-  return inspectEach(uses, options, (use) => compare(bucket, use, options));
+): Promise<Inspection & { uncompared: number }> {
+  const uncompared = new Set<string>();
+  const inspection = await inspectEach(uses, options, (use) =>
+    compare(bucket, use, options, uncompared),
+  );
+  return { ...inspection, uncompared: uncompared.size };
 }
 
 async function compare(
   bucket: Bucket,
   { key, tags, checksum, digests }: FileUse,
   options: TransferOptions,
+  uncompared: Set<string>,
 ): Promise<Damage[]> {
   const found = { kind: 'content', evident: false } as const;
   const actual = await checksumObject(bucket, key, options);
@@ -54,11 +60,15 @@ async function compare(
     return sameChecksum(actual, checksum) ? [] : [{ ...found, key, tags, problem }];
   }
   const damage: Damage[] = [];
-  for (const [digestKey, users] of digests ?? []) {
+  for (const [digestKey, { tags: users, metadataKey }] of digests ?? []) {
     const digest = parseDigest(await readObject(bucket, digestKey, { signal: options.signal }));
-    if (digest === undefined) {
+    if (digest === actual.crc32) continue;
+    if (await readKeyPlace(bucket, metadataKey, options.signal)) {
+      // Only a node with the key can check an encrypted SSTable against its digest.
+      uncompared.add(key);
+    } else if (digest === undefined) {
       damage.push({ ...found, key: digestKey, tags: users, problem: 'holds no CRC-32' });
-    } else if (digest !== actual.crc32) {
+    } else {
       const problem = `has the CRC-32 ${actual.crc32}, but ${posix.basename(digestKey)} says ${digest}`;
       damage.push({ ...found, key, tags: users, problem });
     }

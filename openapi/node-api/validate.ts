@@ -89,6 +89,8 @@ export const validateNodeTree = defineJob({
     schemaFiles: z.array(schemaFile),
     /** The first few keys of orphaned files. */
     orphans: z.array(z.string()),
+    /** How many of the files that were read are encrypted, and have no recorded checksum. */
+    uncompared: z.number().optional(),
     /** Why orphaned files were not looked for, or not deleted. */
     notice: z.string().optional(),
   }),

@@ -6,6 +6,7 @@ import type { NodeOptions, Settings } from './options.ts';
 import { Release } from './release.ts';
 import type { Table } from './schema/model.ts';
 import { Setting } from './setting.ts';
+import { Keyring } from './storage/encryption.ts';
 import { TableStore } from './storage/table-store.ts';
 import { Task, TaskTable, type TaskSpec } from './tasks.ts';
 
@@ -44,6 +45,7 @@ export class ScyllaNode implements NodeAddresses {
   readonly memoryBytes: number;
   readonly release: Release;
   readonly dataDir: string;
+  readonly keyring: Keyring;
   address: string;
   cqlAddress: string;
   up = false;
@@ -73,6 +75,11 @@ export class ScyllaNode implements NodeAddresses {
     this.address = options.address;
     this.cqlAddress = options.cqlAddress;
     this.#settings = settings;
+    this.keyring = new Keyring(
+      settings,
+      () =>
+        [...this.#stores].find(([table]) => table.keyspace.name === 'system_replicated_keys')?.[1],
+    );
   }
 
   get memory(): NodeMemory {
@@ -96,7 +103,12 @@ export class ScyllaNode implements NodeAddresses {
     if (!store) {
       const { generations, uid } = this.#settings;
       const version = this.release.has('2026.2') ? 'mt' : 'me';
-      store = new TableStore(this.dataDir, table, { generations, version, uid });
+      store = new TableStore(this.dataDir, table, {
+        generations,
+        version,
+        uid,
+        keyring: this.keyring,
+      });
       this.#stores.set(table, store);
     }
     return store;

@@ -66,6 +66,11 @@ export interface ScyllaClusterOptions {
   rfRackValidKeyspaces?: boolean;
   /** The experimental feature that views on tablets need from 2025.1 to 2025.3. */
   viewsWithTablets?: boolean;
+  /**
+   * For encryption at rest: what every node's key file holds, by default something of this cluster's
+   * own; and `user_info_encryption`, the options of all users' tables that have none themselves.
+   */
+  encryption?: { keyFile?: string; userTables?: Record<string, string> };
   /** The user that the nodes seem to run as. Only root can choose another than itself. */
   uid?: number;
   /** Decides the tokens and the order of lists. */

@@ -34,6 +34,7 @@ export async function probeCluster(
         cpu_count: description?.machine.cpuCount ?? 0,
         scylla_version: description?.version ?? '',
         agent_version: description?.agentVersion ?? '',
+        release_notice: description?.releaseNotice,
       };
     }),
   );

@@ -32,6 +32,11 @@ function giveNotices(
   { backups, sites, errors }: Listing,
 ): void {
   for (const { report, tree } of subjects) {
+    if (report?.uncompared) {
+      run.notice(
+        `node ${tree.hostId}: ${report.uncompared} Data.db file(s) were read but not checked, because they are encrypted at rest and their backup records no checksums`,
+      );
+    }
     if (report?.notice) run.notice(`node ${tree.hostId}: ${report.notice}`);
   }
   const elsewhere = backups.filter(({ state }) => state === 'unknown' && errors.length === 0);

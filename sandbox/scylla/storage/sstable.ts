@@ -4,8 +4,18 @@ import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { compareTokens } from '../ring/token.ts';
 import type { Field } from '../schema/model.ts';
+import {
+  decodeAttributes,
+  decrypt,
+  encodeAttributes,
+  encrypt,
+  type Attributes,
+  type Encryption,
+  type Keyring,
+} from './encryption.ts';
 import { filesIn } from './files.ts';
 import { rowOf, type Row } from './rows.ts';
+import { encodeStatistics } from './statistics.ts';
 
 interface Identity {
   /** A file's name up to its component. */
@@ -80,23 +90,54 @@ export function writeSSTable(
   directory: string,
   { version, generation }: Omit<Identity, 'prefix'>,
   data: Buffer,
+  encryption?: Encryption,
 ): void {
   const digest = String(crc32(data));
   const indexes = version < 'ms' ? ['Index.db', 'Summary.db'] : ['Partitions.db', 'Rows.db'];
-  const fillers = [...indexes, 'Statistics.db', 'Filter.db', 'CompressionInfo.db', 'Scylla.db'];
+  const fillers = [...indexes, 'Filter.db', 'CompressionInfo.db', 'Scylla.db'];
   const files: Record<string, Buffer | string> = {
     'Data.db': data,
     'Digest.crc32': digest,
+    'Statistics.db': encodeStatistics(crc32(data)),
     ...Object.fromEntries(fillers.map((name) => [name, `${name} ${digest.padStart(10, '0')}\n`])),
   };
+  if (encryption) {
+    for (const [component, content] of Object.entries(files))
+      files[component] = encrypt(Buffer.from(content), encryption.key);
+    files['Scylla.db'] = encodeAttributes(encryption);
+  }
   files['TOC.txt'] = [...Object.keys(files), 'TOC.txt', ''].join('\n');
   for (const [component, content] of Object.entries(files)) {
     writeFileSync(join(directory, `${version}-${generation}-big-${component}`), content);
   }
 }
 
-export function isSimulated(sstable: SSTable): boolean {
+function attributesOf(sstable: SSTable): Attributes | undefined {
+  if (!sstable.components.includes('Scylla.db')) return undefined;
+  return decodeAttributes(readFileSync(pathOf(sstable, 'Scylla.db')));
+}
+
+export function isEncrypted(sstable: SSTable): boolean {
+  return attributesOf(sstable) !== undefined;
+}
+
+/** Any component but the TOC and `Scylla.db`, decrypted if need be. */
+export function readComponent(sstable: SSTable, component: string, keyring: Keyring): Buffer {
+  const [stored, attributes] = [readFileSync(pathOf(sstable, component)), attributesOf(sstable)];
+  if (!attributes) return stored;
+  const key = keyring.forReading(attributes);
+  // A node has no check of a key: what it reads with a wrong one just makes no sense.
+  if (/^\d+$/.test(decrypt(readFileSync(pathOf(sstable, 'Digest.crc32')), key).toString()))
+    return decrypt(stored, key);
+  throw new Error(
+    `sstables::malformed_sstable_exception (cannot parse ${pathOf(sstable, component)})`,
+  );
+}
+
+export function isSimulated(sstable: SSTable, keyring?: Keyring): boolean {
   if (!sstable.components.includes('Data.db')) return false;
+  if (keyring && isEncrypted(sstable))
+    return readComponent(sstable, 'Data.db', keyring).toString('utf8', 0, MAGIC.length) === MAGIC;
   const head = Buffer.alloc(MAGIC.length);
   const file = openSync(pathOf(sstable, 'Data.db'), 'r');
   readSync(file, head);
@@ -105,10 +146,11 @@ export function isSimulated(sstable: SSTable): boolean {
 }
 
 /** Undefined for an opaque SSTable. */
-export function readContents(sstable: SSTable): Contents | undefined {
-  if (!isSimulated(sstable)) return undefined;
+export function readContents(sstable: SSTable, keyring?: Keyring): Contents | undefined {
+  if (!isSimulated(sstable, keyring)) return undefined;
   const path = pathOf(sstable, 'Data.db');
-  const [, header = '', ...lines] = readFileSync(path, 'utf8').split('\n');
+  const data = keyring ? readComponent(sstable, 'Data.db', keyring) : readFileSync(path);
+  const [, header = '', ...lines] = data.toString().split('\n');
   try {
     return {
       columns: JSON.parse(header) as Field[],

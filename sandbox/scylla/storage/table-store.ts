@@ -2,6 +2,7 @@ import { chownSync, copyFileSync, mkdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { compareTokens, firstAtOrAfter, unwrap, type TokenRange } from '../ring/token.ts';
 import type { Table } from '../schema/model.ts';
+import type { Keyring } from './encryption.ts';
 import { filesIn } from './files.ts';
 import { mergeInto, type Row } from './rows.ts';
 import {
@@ -20,6 +21,7 @@ interface Format {
   version: string;
   generations: 'uuid' | 'integer';
   uid: number | undefined;
+  keyring: Keyring;
 }
 
 /** One table on one node: its directory and its memtable. */
@@ -83,7 +85,8 @@ export class TableStore {
   }
 
   addData(data: Buffer, generation = this.#nextGeneration()): void {
-    writeSSTable(this.directory, { version: this.#format.version, generation }, data);
+    const { version, keyring } = this.#format;
+    writeSSTable(this.directory, { version, generation }, data, keyring.forWriting(this.#table));
   }
 
   /** Copies an SSTable in as it is. */
@@ -96,7 +99,8 @@ export class TableStore {
 
   /** Rewrites the rows that are to be kept as one SSTable. Opaque SSTables stay. */
   compact(keep: (row: Row) => boolean): void {
-    const [old, rows] = [this.sstables.filter(isSimulated), this.rows.filter(keep)];
+    const old = this.sstables.filter((sstable) => isSimulated(sstable, this.#format.keyring));
+    const rows = this.rows.filter(keep);
     this.#forget();
     this.addSSTable(rows);
     old.forEach(removeSSTable);
@@ -112,7 +116,8 @@ export class TableStore {
     this.#makeDirectories();
     this.#newest = new Map();
     this.#remember([...this.#memtable.values()]);
-    for (const sstable of this.sstables) this.#remember(readContents(sstable)?.rows ?? []);
+    for (const sstable of this.sstables)
+      this.#remember(readContents(sstable, this.#format.keyring)?.rows ?? []);
   }
 
   #remember(rows: Row[]): void {

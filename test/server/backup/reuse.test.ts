@@ -195,7 +195,7 @@ describe("the node's files", () => {
     const { error, progress } = await world.run(world.addTask());
 
     expect(error?.message).toMatch(
-      /^127.0.0.2: shop.orders: .*me-1-big-Data.db is damaged.* scrub or remove it/,
+      /^127.0.0.2: shop.orders: .*me-1-big-Data.db is damaged.* keep its files/,
     );
     expect(keysLike(world.objects, /Data.db|Digest/)).toEqual([]);
     expect(progress.hosts[1].keyspaces[0].tables[0].error).toContain('is damaged');
