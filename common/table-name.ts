@@ -21,9 +21,3 @@ export function quoteTable({ keyspace, table }: TableName): string {
 export function quoteString(text: string): string {
   return `'${text.replaceAll("'", "''")}'`;
 }
-
-export function isSystemKeyspace(keyspace: string): boolean {
-  return /^(system|system_(schema|auth(_v2)?|traces|distributed(_everywhere)?|replicated_keys|views|virtual_schema)|audit)$/.test(
-    keyspace,
-  );
-}

@@ -116,6 +116,7 @@ export const repairStatus = z.object({
         .nullable()
         .describe('Start of the last repair that covered every range on every replica.'),
       gc_grace_seconds: z.number().nullable(),
+      internal: z.boolean().optional().describe("Set for a table of the database's own."),
       tombstone_gc: z.string().nullable(),
       deadline: z.string().nullable().describe('From when deleted data could return.'),
       seconds_left: z.number().nullable().describe('Negative once the deadline has passed.'),

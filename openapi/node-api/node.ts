@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { MINUTE } from '../../common/duration.ts';
 import { defineCall, defineJob, nothing } from './operation.ts';
+import { ownTableNames } from './own-tables.ts';
 import { pathSegment, snapshotTag, tableName, tokenText } from './values.ts';
 
 /** What a node can do. The server asks for these, and never looks at engines or versions. */
@@ -53,6 +54,8 @@ export const databaseNode = z.object({
   capabilities,
   /** What the node cannot be trusted with, by name, each with a sentence that says why. */
   limitations: z.record(z.string(), z.string()).optional(),
+  /** An agent of the first release leaves it out. */
+  ownTables: ownTableNames.optional(),
   /** Set if the agent does not know the node's release. */
   releaseNotice: z.string().optional(),
   cql: z.object({

@@ -1,7 +1,7 @@
 import { mapSettled } from '../../common/concurrency.ts';
 import { unavailable, invalid } from '../../common/errors.ts';
 import { groupBy } from '../../common/group-by.ts';
-import { formatTable, isSystemKeyspace } from '../../common/table-name.ts';
+import { formatTable } from '../../common/table-name.ts';
 import { readRing } from '../cluster/ring.ts';
 import { type ClusterTable } from '../cluster/table-inventory.ts';
 import type { Topology } from '../cluster/topology.ts';
@@ -30,6 +30,7 @@ export async function coveredTables(
 
   const elsewhere = new Set<ClusterTable>();
   const uncovered = new Set<string>();
+  const refused = new Set<string>();
   const neededNodes = new Set<string>();
   await mapSettled(
     rings.values(),
@@ -46,16 +47,16 @@ export async function coveredTables(
         for (const member of group) elsewhere.add(member);
       } else if (gaps.length > 0) {
         uncovered.add(keyspace);
-        if (isSystemKeyspace(keyspace)) return;
+        if (group.every(({ internal }) => internal)) return;
+        refused.add(keyspace);
         for (const hostId of gaps.flatMap(({ replicas }) => replicas)) neededNodes.add(hostId);
       }
     },
     RINGS_AT_ONCE,
   );
 
-  const refused = [...uncovered].filter((keyspace) => !isSystemKeyspace(keyspace)).sort();
-  if (refused.length > 0) {
-    const what = `part of keyspace ${refused.join(', ')} has no`;
+  if (refused.size > 0) {
+    const what = `part of keyspace ${[...refused].sort().join(', ')} has no`;
     const problems = [...neededNodes].flatMap(
       (hostId) => chosen.get(hostId)?.problem?.message ?? [],
     );

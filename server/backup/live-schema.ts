@@ -11,7 +11,7 @@ import {
 } from '../cluster/alternator-client.ts';
 import type { ClusterConnection } from '../cluster/cluster-connection.ts';
 import { describeSchema } from '../cluster/describe-schema.ts';
-import { isPaxosTable } from '../cluster/table-inventory.ts';
+import type { OwnTables } from '../cluster/own-tables.ts';
 import type { Topology } from '../cluster/topology.ts';
 
 const TABLES_AT_ONCE = 8;
@@ -33,7 +33,7 @@ export async function readLiveSchema(
     const client = node && alternatorClient(node, cluster.settings);
     if (!client) return { cql };
     await node.agent.call(awaitSchema, {}, { signal });
-    return { cql, alternator: await describeAlternator(client, signal) };
+    return { cql, alternator: await describeAlternator(client, topology.ownTables, signal) };
   } catch (error) {
     signal.throwIfAborted();
     const message = `cannot read the schema: ${messageOf(error)}; to back up without it, use --skip-schema`;
@@ -43,6 +43,7 @@ export async function readLiveSchema(
 
 async function describeAlternator(
   client: AlternatorClient,
+  ownTables: OwnTables,
   signal: AbortSignal,
 ): Promise<AlternatorTableSchema[]> {
   const send = <Reply>(action: string, input: object): Promise<Reply> =>
@@ -79,7 +80,10 @@ async function describeAlternator(
 
   const tables = await mapSettled(
     // Some releases list the table of a table's lightweight transactions, which they cannot describe.
-    names.filter((table) => !isPaxosTable({ keyspace: '', table })),
+    ownTables
+      .classify(names.map((table) => ({ keyspace: '', table })))
+      .filter(({ companion }) => companion !== 'paxos')
+      .map(({ table }) => table),
     (name) => describeTable(name).catch(unlessRefusedAs('ResourceNotFoundException')),
     TABLES_AT_ONCE,
   );

@@ -9,17 +9,12 @@ import {
   type Location,
 } from '../../common/location.ts';
 import type { LeftOutTable } from '../../common/manifest.ts';
-import { formatTable, isSystemKeyspace } from '../../common/table-name.ts';
+import { formatTable } from '../../common/table-name.ts';
 import type { BackupUnit } from '../../openapi/manager-api/backup.ts';
 import { probeLocation } from '../../openapi/node-api/backup.ts';
 import type { BackupSchema } from '../../openapi/node-api/catalogue.ts';
 import type { ClusterConnection } from '../cluster/cluster-connection.ts';
-import {
-  isCdcTable,
-  isPaxosTable,
-  readTables,
-  type ClusterTable,
-} from '../cluster/table-inventory.ts';
+import { readTables, type ClusterTable } from '../cluster/table-inventory.ts';
 import { findUnsavable } from '../cluster/table-storage.ts';
 import { isLive, type ClusterNode, type LiveNode, type Topology } from '../cluster/topology.ts';
 import { coveredTables } from './coverage.ts';
@@ -168,8 +163,8 @@ function chooseTables(
   };
   const tables = matching(patterns);
   if (tables.length === 0) {
-    const names = new Set(eligible.map(({ keyspace }) => keyspace));
-    const known = [...names].filter((name) => !isSystemKeyspace(name)).sort();
+    const names = eligible.filter(({ internal }) => !internal).map(({ keyspace }) => keyspace);
+    const known = [...new Set(names)].sort();
     throw invalid(
       `no keyspace matched criteria ${patterns.join(',')}; the cluster has ${known.join(', ') || 'only system keyspaces'}`,
     );
@@ -182,15 +177,9 @@ function chooseTables(
 
 /** Leaves out what belongs to one node or one cluster, and what a restore builds again. */
 export function isWorthKeeping(table: ClusterTable): boolean {
-  const isBackupState =
-    table.keyspace === 'system_distributed' && /^snapshot(s$|_)/.test(table.table);
-  const isDerived = table.baseTable !== undefined || isCdcTable(table) || isPaxosTable(table);
-  return (
-    table.replication !== 'local' &&
-    table.keyspace !== SCHEMA_KEYSPACE &&
-    !isDerived &&
-    !isBackupState
-  );
+  const isDerived = table.baseTable !== undefined || table.companion !== undefined;
+  const fitsNoOther = ['node', 'cdc', 'snapshots'].includes(table.internal ?? '');
+  return table.replication !== 'local' && !isDerived && !fitsNoOther;
 }
 
 function unitsOf(tables: ClusterTable[], all: ClusterTable[]): BackupUnit[] {

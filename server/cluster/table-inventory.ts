@@ -1,12 +1,12 @@
 import type { TableName } from '../../common/table-name.ts';
 import { formatTable } from '../../common/table-name.ts';
-import { isSystemKeyspace } from '../../common/table-name.ts';
 import { listKeyspaces, type Keyspace } from '../../openapi/node-api/node.ts';
 import type { ClusterConnection } from './cluster-connection.ts';
 import { CqlLoginError } from './cql-session.ts';
+import type { Ownership } from './own-tables.ts';
 import type { Topology } from './topology.ts';
 
-export interface ClusterTable extends TableName {
+export interface ClusterTable extends TableName, Ownership {
   replication: Keyspace['replication'];
   /** Set for a view, also for the one that backs an index. */
   baseTable?: string;
@@ -43,7 +43,7 @@ export async function readTables(
         lacksSSTables: withoutSSTables?.includes(table),
       })),
   );
-  return { tables, knowsViews: baseTables !== undefined };
+  return { tables: topology.ownTables.classify(tables), knowsViews: baseTables !== undefined };
 }
 
 async function readBaseTables(
@@ -66,16 +66,4 @@ async function readBaseTables(
     if (error instanceof CqlLoginError) return undefined;
     throw error;
   }
-}
-
-/** A CDC log, or a system table about CDC. They describe one cluster's streams, and fit no other. */
-export function isCdcTable({ keyspace, table }: TableName): boolean {
-  return (
-    table.endsWith('_scylla_cdc_log') || (isSystemKeyspace(keyspace) && /(^|_)cdc(_|$)/.test(table))
-  );
-}
-
-/** The state of lightweight transactions in progress. */
-export function isPaxosTable({ keyspace, table }: TableName): boolean {
-  return table.endsWith('$paxos') || (keyspace === 'system' && table === 'paxos');
 }

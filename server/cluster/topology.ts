@@ -8,6 +8,7 @@ import {
   type NodeDescription,
 } from '../../openapi/node-api/node.ts';
 import type { AgentClient } from './agent-client.ts';
+import { OwnTables } from './own-tables.ts';
 
 /** A node that is up and whose agent answered. */
 export interface LiveNode extends Member {
@@ -61,6 +62,17 @@ export class Topology {
           ]),
       ),
     );
+  }
+
+  get ownTables(): OwnTables {
+    const names = this.live.flatMap(({ description }) => description.ownTables ?? []);
+    const [first] = this.live;
+    if (first && names.length === 0) {
+      throw unavailable(
+        `${first.address}: the agent is older than this server; upgrade and restart the agents`,
+      );
+    }
+    return new OwnTables(names);
   }
 
   /** Why the cluster has the limitation, if it does. One node that has it is enough. */

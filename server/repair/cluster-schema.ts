@@ -27,8 +27,10 @@ export async function readSchema(
     node.agent.call(listKeyspaces, {}, { signal, once: true }),
   );
   return {
-    tables: keyspaces.flatMap(({ name, replication: kind, tables }) =>
-      tables.map((table) => ({ keyspace: name, table, replication: kind })),
+    tables: topology.ownTables.classify(
+      keyspaces.flatMap(({ name, replication: kind, tables }) =>
+        tables.map((table) => ({ keyspace: name, table, replication: kind })),
+      ),
     ),
   };
 }

@@ -1,9 +1,10 @@
 import { formatDuration, SECOND } from '../../common/duration.ts';
 import { messageOf } from '../../common/errors.ts';
 import { sumOf } from '../../common/sum.ts';
-import { formatTable, isSystemKeyspace, type TableName } from '../../common/table-name.ts';
+import { formatTable, type TableName } from '../../common/table-name.ts';
 import type { RepairStatus } from '../../openapi/manager-api/repair.ts';
 import type { ClusterConnection } from '../cluster/cluster-connection.ts';
+import type { Ownership } from '../cluster/own-tables.ts';
 import { readTableSettings, type TableSettings } from '../cluster/table-settings.ts';
 import { readSchema, type Replication } from './cluster-schema.ts';
 import { summarize } from '../../common/summarize.ts';
@@ -23,7 +24,7 @@ function graceMs({ gcGraceSeconds, tombstoneGc }: TableSettings): number | undef
 }
 
 export function deadlineOf(
-  { keyspace, table }: TableName,
+  { keyspace, table, internal }: TableName & Ownership,
   settings: TableSettings | undefined,
   lastStart: number | undefined,
   now: number,
@@ -31,6 +32,7 @@ export function deadlineOf(
   const row = {
     keyspace,
     table,
+    ...(internal && { internal: true }),
     last_repair: lastStart === undefined ? null : new Date(lastStart).toISOString(),
     gc_grace_seconds: settings?.gcGraceSeconds ?? null,
     tombstone_gc: settings?.tombstoneGc?.mode ?? null,
@@ -76,7 +78,7 @@ export async function readDeadlines(
 /** Warns of tables whose tombstones may be collected between two runs of a task. */
 export async function warnOfRareRepair(
   cluster: ClusterConnection,
-  tables: readonly TableName[],
+  tables: readonly (TableName & Ownership)[],
   periodMs: number,
 ): Promise<string[]> {
   const { settings, warnings } = await readSettings(cluster);
@@ -85,7 +87,7 @@ export async function warnOfRareRepair(
       const name = formatTable(table);
       const found = settings.get(name);
       const grace = found && graceMs(found);
-      const isSystem = Number(isSystemKeyspace(table.keyspace));
+      const isSystem = Number(table.internal !== undefined);
       return grace !== undefined && grace <= periodMs ? { name, grace, isSystem } : [];
     })
     // Only the first few are named.

@@ -1,7 +1,7 @@
 import { combineErrors, invalid, kindOf, unavailable } from '../../common/errors.ts';
-import { isSystemKeyspace, type TableName } from '../../common/table-name.ts';
+import type { TableName } from '../../common/table-name.ts';
 import type { RepairProperties } from '../../openapi/manager-api/repair.ts';
-import { isPaxosTable, type ClusterTable } from '../cluster/table-inventory.ts';
+import type { ClusterTable } from '../cluster/table-inventory.ts';
 import { measureOnNodes } from '../cluster/table-sizes.ts';
 import { isLive } from '../cluster/topology.ts';
 import type { ClusterView } from './cluster-view.ts';
@@ -83,9 +83,12 @@ function describeFilter({ keyspace, keyspace_replication: replication }: RepairS
   return replication === 'all' ? patterns : `${patterns} and --keyspace-replication ${replication}`;
 }
 
-function isCandidate({ keyspace, table, replication }: ClusterTable, scope: RepairScope): boolean {
+function isCandidate(
+  { keyspace, table, replication, internal }: ClusterTable,
+  scope: RepairScope,
+): boolean {
   // That the nodes' own tables are not repaired needs no mention.
-  if (replication === 'local' && isSystemKeyspace(keyspace)) return false;
+  if (replication === 'local' && internal) return false;
   const wanted = scope.keyspace_replication;
   return (wanted === 'all' || wanted === replication) && scope.selects(keyspace, table);
 }
@@ -96,7 +99,7 @@ async function ringOrReason(
   signal: AbortSignal,
 ): Promise<RingPlan | string> {
   if (table.replication === 'local') return 'it is local to each node';
-  if (isPaxosTable(table)) return 'it is repaired with its base table';
+  if (table.companion === 'paxos') return 'it is repaired with its base table';
   const ring = await view.ring(table, signal).catch((error: unknown) => {
     if (kindOf(error) !== 'not_found') throw error;
   });

@@ -1,6 +1,5 @@
 import { formatDuration, MINUTE } from '../../common/duration.ts';
 import { messageOf } from '../../common/errors.ts';
-import { isSystemKeyspace } from '../../common/table-name.ts';
 import type { RepairStatus } from '../../openapi/manager-api/repair.ts';
 import type { ClusterReport, ProtectionReport } from '../../openapi/manager-api/report.ts';
 import { writeOutstanding } from '../api/task-wire.ts';
@@ -99,11 +98,11 @@ async function reportOn(
 
 function tablesAtRisk({ tables }: RepairStatus): ClusterReport['repair'] {
   const atRisk = tables.filter(
-    ({ state, keyspace }) =>
+    ({ state, internal }) =>
       state === 'near' ||
       state === 'overdue' ||
       // Some of the database's own tables, such as traces, are left unrepaired on purpose.
-      (state === 'never_repaired' && !isSystemKeyspace(keyspace)),
+      (state === 'never_repaired' && !internal),
   );
   const urgency = (seconds: number | null): number => seconds ?? Number.MAX_SAFE_INTEGER;
   return {

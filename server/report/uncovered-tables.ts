@@ -1,6 +1,6 @@
 import { inContext } from '../../common/errors.ts';
 import { tableFilter } from '../../common/glob.ts';
-import { formatTable, isSystemKeyspace } from '../../common/table-name.ts';
+import { formatTable } from '../../common/table-name.ts';
 import { withPlainKeys } from '../../openapi/manager-api/wire-values.ts';
 import { coveredTables } from '../backup/coverage.ts';
 import { parseBackupProperties } from '../backup/properties.ts';
@@ -20,9 +20,7 @@ export async function readUncoveredTables(
   signal: AbortSignal,
 ): Promise<string[]> {
   const { tables } = await readTables(cluster, topology, signal);
-  const left = new Set(
-    tables.filter((table) => isWorthKeeping(table) && !isSystemKeyspace(table.keyspace)),
-  );
+  const left = new Set(tables.filter((table) => isWorthKeeping(table) && !table.internal));
   for (const task of tasks.filter(makesBackups).filter(isScheduled)) {
     const taken = await takenBy(task, topology, [...left], signal).catch((error: unknown) => {
       throw inContext(labelOf(task), error);

@@ -5,6 +5,7 @@ import type { Capabilities, DatabaseNode } from '../../../openapi/node-api/node.
 import type { CassandraConfig } from './config.ts';
 import { read, type Jolokia } from './jolokia.ts';
 import { FAILURE_DETECTOR, SNITCH, STORAGE_SERVICE } from './mbeans.ts';
+import { OWN_TABLES } from './own-tables.ts';
 
 const CAPABILITIES: Capabilities = {
   tablets: false,
@@ -83,6 +84,7 @@ export async function describeLocalNode(
     dataDirectories: node.AllDataFileLocations,
     sstableVersions: sstableVersionsOf(node.ReleaseVersion, Number(gossip.NET_VERSION)),
     capabilities: CAPABILITIES,
+    ownTables: OWN_TABLES,
     cql: {
       address: normalizeAddress(cqlAddress),
       port: Number(cqlPort),

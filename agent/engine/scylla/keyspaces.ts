@@ -2,8 +2,8 @@ import { z } from 'zod';
 import { mapSettled } from '../../../common/concurrency.ts';
 import { kindOf } from '../../../common/errors.ts';
 import { groupBy } from '../../../common/group-by.ts';
-import { isSystemKeyspace } from '../../../common/table-name.ts';
 import type { Keyspace } from '../../../openapi/node-api/node.ts';
+import { ownTablesOf } from './own-tables.ts';
 import type { Release } from './release.ts';
 import { isRefusal, route, type RestOptions, type ScyllaRest } from './rest.ts';
 
@@ -31,7 +31,7 @@ export async function readKeyspaces(rest: ScyllaRest, release: Release): Promise
           : 'local',
       tables: (tablesOf.get(name) ?? []).map((table) => table.slice(name.length + 1)).sort(),
     };
-    if (isSystemKeyspace(name)) return keyspace;
+    if (Object.hasOwn(ownTablesOf(release).keyspaces, name)) return keyspace;
     const mayMigrate = keyspace.replication === 'vnodes' && release.has('tabletMigration');
     if (mayMigrate && (await isMigrating(rest, name))) keyspace.migrating = true;
     for (const table of hasLogstor ? keyspace.tables : []) {

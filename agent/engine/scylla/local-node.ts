@@ -5,6 +5,7 @@ import { unavailable } from '../../../common/errors.ts';
 import type { DatabaseNode } from '../../../openapi/node-api/node.ts';
 import { readHostIds } from './members.ts';
 import { readNodeConfig } from './node-config.ts';
+import { ownTablesOf } from './own-tables.ts';
 import { capabilitiesOf, parseRelease, sstableVersionsOf } from './release.ts';
 import { ScyllaRefusal, type ScyllaRest } from './rest.ts';
 import { rackLimitations } from './rows/cql.ts';
@@ -74,6 +75,7 @@ async function describe(
     ),
     sstableVersions: sstableVersionsOf(release),
     capabilities: capabilitiesOf(release, { raftSchema }),
+    ownTables: ownTablesOf(release),
     limitations: { ...release.limitations, ...rackLimitations(release, rackOptions) },
     releaseNotice: release.notice,
   };

@@ -10,6 +10,8 @@ export interface Behaviour {
    * span without an end goes on to the newest.
    */
   releases: readonly string[];
+  /** Enterprise 2024.x has it too, though the open release that it came from does not. */
+  alsoEnterprise?: true;
   /** The issue or commit of scylladb/scylladb that brought or ended it. */
   upstream?: string;
   /** Makes it a limitation that the server hears of. Completes "ScyllaDB 2025.1.4 …". */
@@ -26,6 +28,7 @@ export const BEHAVIOURS = {
   smallTableRepair: { releases: ['6.0..'] },
   readBarrier: { releases: ['6.1..'] },
   tabletRepair: { releases: ['2025.1..'] },
+  auditAndKeyTables: { releases: ['2025.1..'], alsoEnterprise: true },
   nativeBackup: { releases: ['2025.2..'] },
   incrementalRepair: { releases: ['2025.4..'] },
   msFormat: { releases: ['2025.4..'] },

@@ -65,7 +65,10 @@ export function parseRelease(text: string): Release {
       `ScyllaDB ${name} ${behaviour.limitation}${endOf(rank, behaviour)}`,
     ]);
   return {
-    has: (behaviour) => isWithin(rank, BEHAVIOURS[behaviour]),
+    has(name) {
+      const behaviour: Behaviour = BEHAVIOURS[name];
+      return isWithin(rank, behaviour) || (isOldEnterprise && behaviour.alsoEnterprise === true);
+    },
     limitations: Object.fromEntries(limitations),
     notice:
       compare(rank, NEWEST_KNOWN_BRANCH) > 0

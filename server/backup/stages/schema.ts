@@ -7,10 +7,12 @@ import {
   encodeCqlSchema,
   type SchemaRow,
 } from '../../../common/schema-file.ts';
+import { summarize } from '../../../common/summarize.ts';
 import { formatTable, quoteIdentifier, type TableName } from '../../../common/table-name.ts';
 import { readLiveSchema } from '../live-schema.ts';
 import type { Run } from '../run-state.ts';
 import type { Target } from '../target.ts';
+import { tablesWithoutStatement } from '../unrestorable-tables.ts';
 
 export interface SchemaFile {
   kind: 'cql' | 'alternator';
@@ -41,7 +43,14 @@ export async function collectSchema(run: Run, target: Target, tag: string): Prom
   if (cql) {
     refuseReplacedTables(target.schema.cql ?? [], cql, target.tables);
     const dropped = droppedSince(target.schema.cql ?? [], cql, target.tables);
-    add('cql', await encodeCqlSchema([...cql, ...dropped, ...undoStatements.map(undoRow)]));
+    const rows = [...cql, ...dropped, ...undoStatements.map(undoRow)];
+    const undefinedTables = tablesWithoutStatement(rows, target.tables).map(formatTable);
+    if (undefinedTables.length > 0) {
+      run.notice(
+        `the saved schema has no statement that a restore can replay for ${summarize(undefinedTables)}; keep your own definition, and create them by CQL before restoring`,
+      );
+    }
+    add('cql', await encodeCqlSchema(rows));
   }
   if (alternator) add('alternator', await encodeAlternatorSchema(alternator));
   return files;

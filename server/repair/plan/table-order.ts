@@ -1,7 +1,6 @@
 import { groupBy } from '../../../common/group-by.ts';
 import { sumOf } from '../../../common/sum.ts';
-import { isSystemKeyspace } from '../../../common/table-name.ts';
-import { isCdcTable, type ClusterTable } from '../../cluster/table-inventory.ts';
+import type { ClusterTable } from '../../cluster/table-inventory.ts';
 
 // Logins depend on these, so they go first.
 const SYSTEM_ORDER = [
@@ -27,12 +26,14 @@ export function orderTables<Table extends ClusterTable & { size: number }>(
       ([keyspace, members]) => [keyspace, sumOf(members, (table) => table.size)],
     ),
   );
+  const systemRank = ({ keyspace, internal }: Table): number =>
+    rankIn(SYSTEM_ORDER, internal ? keyspace : '');
   const authRank = ({ keyspace, table }: Table): number =>
     rankIn(AUTH_ORDER, keyspace === 'system_auth' ? table : '');
   const sorted = tables.toSorted(
     (a, b) =>
       phaseOf(a) - phaseOf(b) ||
-      rankIn(SYSTEM_ORDER, a.keyspace) - rankIn(SYSTEM_ORDER, b.keyspace) ||
+      systemRank(a) - systemRank(b) ||
       keyspaceSizes.get(a.keyspace)! - keyspaceSizes.get(b.keyspace)! ||
       a.keyspace.localeCompare(b.keyspace, 'en') ||
       authRank(a) - authRank(b) ||
@@ -43,8 +44,8 @@ export function orderTables<Table extends ClusterTable & { size: number }>(
 }
 
 function phaseOf(table: ClusterTable): number {
-  if (isSystemKeyspace(table.keyspace)) return 0;
-  return table.baseTable !== undefined || isCdcTable(table) ? 2 : 1;
+  if (table.internal) return 0;
+  return table.baseTable !== undefined || table.companion === 'cdc' ? 2 : 1;
 }
 
 function rankIn(order: readonly string[], name: string): number {

@@ -1,9 +1,4 @@
-import {
-  formatTable,
-  quoteIdentifier,
-  quoteTable,
-  type TableName,
-} from '../../../common/table-name.ts';
+import { formatTable, type TableName } from '../../../common/table-name.ts';
 import type { ClusterConnection } from '../../cluster/cluster-connection.ts';
 import type { ChangeKind } from '../../cluster/journal.ts';
 import { requireLive, type LiveNode } from '../../cluster/topology.ts';
@@ -14,7 +9,7 @@ import {
   storageOf,
 } from '../schema/alternator-tables.ts';
 import { changeSchema, readLiveSchema, tablesWithData } from '../schema/live-schema.ts';
-import { describeObject, type ObjectName, type Schema } from '../schema/schema.ts';
+import { describeObject, dropStatement, type ObjectName, type Schema } from '../schema/schema.ts';
 
 export interface CreatedObject extends ObjectName {
   /** The argument types of a function or aggregate. */
@@ -94,11 +89,4 @@ async function dropObjects(
     if (object.kind !== 'keyspace' && wholeKeyspaces.has(object.keyspace)) continue;
     await changeSchema(cluster, dropStatement(object) + object.signature);
   }
-}
-
-export function dropStatement({ kind, keyspace, name }: ObjectName): string {
-  const keyword = kind === 'view' ? 'MATERIALIZED VIEW' : kind.toUpperCase();
-  const subject =
-    kind === 'keyspace' ? quoteIdentifier(name) : quoteTable({ keyspace, table: name });
-  return `DROP ${keyword} IF EXISTS ${subject}`;
 }

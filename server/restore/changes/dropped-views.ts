@@ -7,9 +7,8 @@ import { Cursor } from '../cql/cursor.ts';
 import { isAlternatorTable } from '../schema/alternator-tables.ts';
 import { changeSchema, readLiveSchema } from '../schema/live-schema.ts';
 import { withoutId } from '../schema/move-object.ts';
-import { problemOf, type Schema, type SchemaObject } from '../schema/schema.ts';
+import { dropStatement, problemOf, type Schema, type SchemaObject } from '../schema/schema.ts';
 import { createAlternatorIndex, dropAlternatorIndex } from './alternator-indexes.ts';
-import { dropStatement } from './created-schema.ts';
 import { readIndexOptions, setIndexOptions, type IndexOptions } from './index-options.ts';
 
 /** A materialized view, an index, or a global secondary index of Alternator. */

@@ -39,6 +39,16 @@ export function splitStatements(cql: string): string[] {
   return statements;
 }
 
+/** The same statement without line breaks, but for those inside its strings. */
+export function onOneLine(cql: string): string {
+  return tokenize(cql)
+    .map(
+      ({ start, end }, at, all) =>
+        (start > (all[at - 1]?.end ?? start) ? ' ' : '') + cql.slice(start, end),
+    )
+    .join('');
+}
+
 /** Replaces the text from `start` to `end`. */
 export interface Edit {
   start: number;

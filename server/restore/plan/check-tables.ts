@@ -3,7 +3,6 @@ import { firstFew } from '../../../common/summarize.ts';
 import { formatTable, type TableName } from '../../../common/table-name.ts';
 import { isAlternatorTable } from '../schema/alternator-tables.ts';
 import { compareTables } from '../schema/compare-tables.ts';
-import { tablesWithData } from '../schema/live-schema.ts';
 import type { Schema } from '../schema/schema.ts';
 import type { Planning, TablePair } from './restore-plan.ts';
 
@@ -61,15 +60,4 @@ export function reportUnfilled(
       .filter(({ source, size }) => size === 0 && hasFiles.has(formatTable(source)))
       .map(({ target }) => formatTable(target)),
   );
-}
-
-export async function warnOfData(
-  { cluster, nodes, warn }: Planning,
-  tables: readonly TableName[],
-): Promise<void> {
-  for (const table of await tablesWithData(cluster, nodes, tables)) {
-    warn(
-      `${formatTable(table)} is not empty: the backup's rows are merged into it, and later writes and deletions win`,
-    );
-  }
 }

@@ -1,9 +1,10 @@
 import { combineErrors, invalid, notFound } from '../../../common/errors.ts';
 import { groupBy } from '../../../common/group-by.ts';
 import { formatStorage } from '../../../common/location.ts';
-import { formatTable, isSystemKeyspace, type TableName } from '../../../common/table-name.ts';
+import { formatTable, type TableName } from '../../../common/table-name.ts';
 import { noSuchBackup, readSchema } from '../../backup/catalogue.ts';
 import type { StoredBackup } from '../../backup/verdict.ts';
+import type { OwnTables } from '../../cluster/own-tables.ts';
 import type { Topology } from '../../cluster/topology.ts';
 import { LATEST } from '../options.ts';
 import { Schema } from '../schema/schema.ts';
@@ -27,7 +28,7 @@ export async function findBackup(job: Job, topology: Topology): Promise<StoredBa
       `${where} holds matching backups of several clusters; give --source-cluster-id with one of ${clusterIds.join(', ')}`,
     );
   }
-  if (tag === undefined) return latestOf(backups, where, job);
+  if (tag === undefined) return latestOf(backups, where, job, topology.ownTables);
   const [backup, other] = backups;
   if (!backup) throw noSuchBackup([tag], locations);
   if (other)
@@ -38,15 +39,18 @@ export async function findBackup(job: Job, topology: Topology): Promise<StoredBa
 }
 
 /** The newest complete backup that has all of the selection. */
-async function latestOf(backups: StoredBackup[], where: string, job: Job): Promise<StoredBackup> {
+async function latestOf(
+  backups: StoredBackup[],
+  where: string,
+  job: Job,
+  ownTables: OwnTables,
+): Promise<StoredBackup> {
   const { options } = job;
   const complete = backups.filter((backup) => isComplete(backup, job));
   // Tasks may back up different tables. One that none of them takes any more cannot be wanted.
   const wanted = [...groupBy(complete, ({ taskId }) => taskId).values()]
     .flatMap(([newest]) => newest?.tables ?? [])
-    .filter(
-      ({ keyspace, table }) => !isSystemKeyspace(keyspace) && options.selects(keyspace, table),
-    );
+    .filter((name) => !ownTables.purposeOf(name) && options.selects(name.keyspace, name.table));
   for (const backup of complete) {
     if (await covers(backup, wanted, job)) return backup;
   }

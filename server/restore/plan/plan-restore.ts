@@ -1,7 +1,7 @@
 import { kindOf, messageOf } from '../../../common/errors.ts';
 import { groupBy } from '../../../common/group-by.ts';
 import { sumOf } from '../../../common/sum.ts';
-import { formatTable, isSystemKeyspace } from '../../../common/table-name.ts';
+import { formatTable } from '../../../common/table-name.ts';
 import type { BackupSchema } from '../../../openapi/node-api/catalogue.ts';
 import { readSchema } from '../../backup/catalogue.ts';
 import { readTables } from '../../cluster/table-inventory.ts';
@@ -15,7 +15,7 @@ import { adoptedSources, streamedSources } from './assign-sources.ts';
 import { checkBackupNodes } from './backup-gaps.ts';
 import { checkFormats, checkRoom } from './check-nodes.ts';
 import { checkPermissions } from './check-permissions.ts';
-import { checkColumns, reportUnfilled, warnOfData } from './check-tables.ts';
+import { checkColumns, reportUnfilled } from './check-tables.ts';
 import { checkTargets } from './check-targets.ts';
 import { findBackup } from './find-backup.ts';
 import { fitSchema, warnOfLostRepairMode, withDefaultsSpeltOut } from './fit-schema.ts';
@@ -24,6 +24,7 @@ import { checkSameReplicas, pairNodes } from './pair-nodes.ts';
 import { planSchemaWork, schemaTablesToAdopt, tablesCreatedBy } from './plan-schema-work.ts';
 import { loadFillsViews, readOriginals } from './read-originals.ts';
 import {
+  refuseEmptied,
   tolerate,
   type Planning,
   type RestorePlan,
@@ -31,6 +32,7 @@ import {
   type TablePair,
 } from './restore-plan.ts';
 import { checkPatterns, selectTables } from './select-tables.ts';
+import { warnOfData } from './warn-of-data.ts';
 
 /** What earlier runs of the task have done. */
 export interface Headway {
@@ -59,6 +61,7 @@ export async function planRestore(job: Job, headway = NO_HEADWAY): Promise<Resto
     backup,
     nodes,
     capabilities: topology.capabilities,
+    ownTables: topology.ownTables,
     warn: (text) => warnings.push(text),
     omit: (text) => omissions.push(text),
   };
@@ -117,13 +120,16 @@ export async function planRestore(job: Job, headway = NO_HEADWAY): Promise<Resto
     schemas,
   );
 
-  const sized = measure(pairs, sources, indexed);
+  const sized = measure(planning, pairs, sources, indexed);
+  refuseEmptied(
+    backup.tag,
+    sized.filter(({ size, damagedBytes }) => size > 0 && size === damagedBytes),
+  );
   if (options.restore_tables)
     reportUnfilled(planning, sized, schema ? tablesCreatedBy(schema) : []);
   const prepared = sized.filter(({ needsPreparing }) => needsPreparing).map(({ target }) => target);
   const present = prepared.filter((table) => inventory.has(formatTable(table)));
   await checkPermissions(planning, schema?.objects ?? [], present);
-  if (!headway.hasLoaded) await warnOfData(planning, present);
 
   const { views, tombstoneGcOf } = await readOriginals(
     planning,
@@ -131,6 +137,7 @@ export async function planRestore(job: Job, headway = NO_HEADWAY): Promise<Resto
     prepared,
     leftovers,
   );
+  if (!headway.hasLoaded) await warnOfData(planning, present, schemas.target, leftovers);
   const tables = sized.map((table) => ({ ...table, tombstoneGc: tombstoneGcOf(table.target) }));
   warnOfLostRepairMode(planning, tables, schemas.target, limitation);
   return {
@@ -181,6 +188,7 @@ async function assignSources(
 }
 
 function measure(
+  { ownTables }: Planning,
   pairs: TablePair[],
   sources: Source[],
   indexed: IndexedNode[],
@@ -198,7 +206,7 @@ function measure(
       ...pair,
       size: bytesOf(sstables) + damagedBytes,
       damagedBytes,
-      needsPreparing: sstables.length > 0 && !isSystemKeyspace(pair.target.keyspace),
+      needsPreparing: sstables.length > 0 && !ownTables.purposeOf(pair.target),
     };
   });
 }

@@ -17,7 +17,7 @@ export async function planSchemaWork(
   live: Schema,
   existing: ReadonlyMap<string, unknown>,
 ): Promise<SchemaWork> {
-  const { options, nodes, cluster, warn, omit } = planning;
+  const { options, nodes, cluster, ownTables, warn, omit } = planning;
   const { selects, renaming, dcMapping } = options;
   const byName = new Map(
     savedAlternator.map((table) => [storageOf(definitionOf(table).TableName), table]),
@@ -37,6 +37,7 @@ export async function planSchemaWork(
   const { objects, tables, keyspaces, warnings } = planSchema({
     saved,
     live,
+    ownTables,
     selects,
     renaming,
     dcMapping,
@@ -51,10 +52,9 @@ export async function planSchemaWork(
   if (taken.length > 0) {
     throw schemaConflict(taken.map(([{ table }]) => `Alternator table ${table} exists already`));
   }
-  for (const { kind, name } of saved.objects) {
-    const table = name.replace(/^alternator_/, '');
-    const isLost = kind === 'keyspace' && table !== name && savedAlternator.length === 0;
-    if (isLost && selects(name, table))
+  for (const { kind, keyspace, name: table } of savedAlternator.length === 0 ? saved.objects : []) {
+    const isLost = kind === 'table' && ownTables.isAlternatorTable({ keyspace, table });
+    if (isLost && selects(keyspace, table))
       omit(`Alternator table ${table} is not created: the backup has no Alternator schema`);
   }
   if (tables.length + keyspaces.length + alternator.length === 0) throw nothingSelected(planning);
@@ -80,7 +80,7 @@ export function schemaTablesToAdopt(
   live: Schema,
   existing: ReadonlyMap<string, unknown>,
 ): TableName[] {
-  const { backup, nodes, options, capabilities, omit } = planning;
+  const { backup, nodes, options, capabilities, ownTables, omit } = planning;
   const refuse = (reason: string): Error =>
     invalid(`cannot restore the schema of backup ${backup.tag}: ${reason}`);
   const tables = backup.tables
@@ -108,10 +108,10 @@ export function schemaTablesToAdopt(
       'it is in system_schema files, to which --keyspace, --dc-mapping and --rename cannot apply',
     );
   }
-  const saved = new Set(backup.tables.map(({ keyspace }) => keyspace));
-  const taken = live.objects.filter(
-    ({ kind, name }) => kind === 'keyspace' && name !== 'audit' && saved.has(name),
+  const saved = new Set(
+    backup.tables.filter((table) => !ownTables.purposeOf(table)).map(({ keyspace }) => keyspace),
   );
+  const taken = live.objects.filter(({ kind, name }) => kind === 'keyspace' && saved.has(name));
   if (taken.length > 0) {
     throw refuse(
       `its system_schema files would be merged into keyspace ${taken[0]?.name}, which exists already`,

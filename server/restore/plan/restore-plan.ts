@@ -1,9 +1,10 @@
 import { invalid } from '../../../common/errors.ts';
 import { firstFew } from '../../../common/summarize.ts';
-import type { TableName } from '../../../common/table-name.ts';
+import { formatTable, type TableName } from '../../../common/table-name.ts';
 import type { Capabilities } from '../../../openapi/node-api/node.ts';
 import type { BatchSource } from '../../../openapi/node-api/restore.ts';
 import type { StoredBackup } from '../../backup/verdict.ts';
+import type { OwnTables } from '../../cluster/own-tables.ts';
 import type { LiveNode } from '../../cluster/topology.ts';
 import type { View } from '../changes/dropped-views.ts';
 import type { PoolSource } from '../data/batch-pool.ts';
@@ -59,6 +60,7 @@ export interface Planning extends Job {
   backup: StoredBackup;
   nodes: LiveNode[];
   capabilities: Capabilities;
+  ownTables: OwnTables;
   warn: (warning: string) => void;
   omit: (omission: string) => void;
 }
@@ -72,5 +74,14 @@ export function tolerate({ options, backup, omit }: Planning, problems: readonly
 export function damagedBackup(tag: string, problems: readonly string[]): Error {
   return invalid(
     `backup ${tag} cannot be restored in full: ${firstFew(problems)}; choose another backup, or restore what is left with --allow-partial`,
+  );
+}
+
+/** `--allow-partial` goes on with what is left of a table, so something must be left. */
+export function refuseEmptied(tag: string, tables: readonly TablePair[]): void {
+  if (tables.length === 0) return;
+  const names = tables.map(({ source }) => formatTable(source));
+  throw invalid(
+    `nothing of ${firstFew(names)} can be loaded from backup ${tag}, since all of its SSTables are damaged or lost; choose another backup, or leave it out with --keyspace`,
   );
 }

@@ -1,8 +1,9 @@
 import { invalid } from '../../../common/errors.ts';
 import { tableFilter } from '../../../common/glob.ts';
 import { firstFew } from '../../../common/summarize.ts';
-import { formatTable, isSystemKeyspace, type TableName } from '../../../common/table-name.ts';
-import { isCdcTable, isPaxosTable, type ClusterTable } from '../../cluster/table-inventory.ts';
+import { formatTable, type TableName } from '../../../common/table-name.ts';
+import type { Ownership } from '../../cluster/own-tables.ts';
+import type { ClusterTable } from '../../cluster/table-inventory.ts';
 import type { View } from '../changes/dropped-views.ts';
 import type { Schema } from '../schema/schema.ts';
 import type { Planning, TablePair } from './restore-plan.ts';
@@ -21,18 +22,19 @@ export interface Surroundings {
 
 /** The backup's tables whose data is restored, each with the table that it goes to. */
 export function selectTables(planning: Planning, surroundings: Surroundings): TablePair[] {
-  const { backup, options, omit } = planning;
+  const { backup, options, ownTables, omit } = planning;
   const pairs: TablePair[] = [];
   const missing: string[] = [];
-  for (const { keyspace, table, size } of backup.tables) {
+  for (const saved of ownTables.classify(backup.tables)) {
+    const { keyspace, table, size } = saved;
     const source = { keyspace, table };
-    if (!options.selects(keyspace, table) || isRebuilt(source, surroundings)) continue;
+    if (!options.selects(keyspace, table) || isRebuilt(saved, surroundings)) continue;
     const target = options.renaming.table(source);
     const found = surroundings.existing.get(formatTable(target));
     const exists = found !== undefined && found.baseTable === undefined;
     const reason =
-      reasonToSkip(source, planning) ??
-      (!exists && isSystemKeyspace(keyspace) ? 'the cluster has no such table' : undefined);
+      reasonToSkip(saved, planning) ??
+      (!exists && saved.internal ? 'the cluster has no such table' : undefined);
     if (reason !== undefined) {
       if (size > 0)
         omit(reason === NO_ROLES ? reason : `${formatTable(source)} is skipped: ${reason}`);
@@ -40,8 +42,11 @@ export function selectTables(planning: Planning, surroundings: Surroundings): Ta
     else missing.push(formatTable(target));
   }
   if (missing.length > 0) {
+    const advice = options.restore_schema
+      ? 'its schema has no statement that creates them, so create them by CQL'
+      : 'add --restore-schema';
     throw invalid(
-      `the cluster lacks tables of the backup (${firstFew(missing)}); add --restore-schema, or leave them out with --keyspace`,
+      `the cluster lacks tables of the backup (${firstFew(missing)}); ${advice}, or leave them out with --keyspace`,
     );
   }
   if (pairs.length === 0) throw nothingSelected(planning);
@@ -49,14 +54,17 @@ export function selectTables(planning: Planning, surroundings: Surroundings): Ta
 }
 
 /** A mistyped name among right ones would otherwise go unnoticed until its data is missed. */
-export function checkPatterns({ options, backup }: Planning, known: readonly TableName[]): void {
+export function checkPatterns(
+  { options, backup, ownTables }: Planning,
+  known: readonly TableName[],
+): void {
   const leftOut = backup.record?.left_out ?? [];
   const unknown = unmatchedPatterns(options.keyspace, [...known, ...leftOut]).filter(
     (pattern) => !/[*?[{]/.test(pattern),
   );
   if (unknown.length === 0) return;
   const keyspaces = new Set(
-    known.map(({ keyspace }) => keyspace).filter((name) => !isSystemKeyspace(name)),
+    known.filter((table) => !ownTables.purposeOf(table)).map(({ keyspace }) => keyspace),
   );
   throw invalid(
     `keyspace: backup ${backup.tag} has no ${unknown.join(', ')}; its keyspaces are ${[...keyspaces].join(', ')}`,
@@ -81,9 +89,12 @@ export function unmatchedPatterns(
 }
 
 /** Each node's own state, and what the database derives from other tables. */
-function isRebuilt(name: TableName, { saved, existing, droppedViews }: Surroundings): boolean {
+function isRebuilt(
+  name: TableName & Ownership,
+  { saved, existing, droppedViews }: Surroundings,
+): boolean {
   const { keyspace, table } = name;
-  if (keyspace === 'system' || keyspace === 'system_schema' || isPaxosTable(name)) return true;
+  if (name.internal === 'node' || name.companion === 'paxos') return true;
   // What was a table holds rows of its own, whatever has its name today.
   if (saved?.table(name)) return false;
   return (
@@ -98,13 +109,13 @@ function isRebuilt(name: TableName, { saved, existing, droppedViews }: Surroundi
   );
 }
 
-function reasonToSkip(name: TableName, { options, capabilities }: Planning): string | undefined {
-  const { keyspace, table } = name;
-  if (isCdcTable(name)) return "change logs describe one cluster's streams and fit no other";
-  if (
-    keyspace.startsWith('system_auth') ||
-    formatTable(name) === 'system_distributed.service_levels'
-  ) {
+function reasonToSkip(
+  { keyspace, internal, companion }: TableName & Ownership,
+  { options, capabilities }: Planning,
+): string | undefined {
+  if ((companion ?? internal) === 'cdc')
+    return "change logs describe one cluster's streams and fit no other";
+  if (internal === 'access') {
     if (!capabilities.tombstoneGc || capabilities.describeSchema) {
       return NO_ROLES;
     }
@@ -116,10 +127,10 @@ function reasonToSkip(name: TableName, { options, capabilities }: Planning): str
       ? undefined
       : 'roles and service levels are restored only if --keyspace names their keyspace';
   }
-  if (keyspace === 'system_distributed' && /^(view_build_status|snapshot)/.test(table)) {
+  if (internal === 'view_builds' || internal === 'snapshots') {
     return 'it describes the nodes that were backed up';
   }
-  if (keyspace === 'system_replicated_keys' && options.nodesMapping) {
+  if (internal === 'encryption_keys' && options.nodesMapping) {
     return 'a 1-1 restore leaves encryption keys alone';
   }
   return undefined;

@@ -1,22 +1,25 @@
 import { invalid } from '../../../common/errors.ts';
 import { summarize } from '../../../common/summarize.ts';
 import { formatTable, type TableName } from '../../../common/table-name.ts';
+import type { OwnTables } from '../../cluster/own-tables.ts';
 import { formatType } from '../cql/statement.ts';
 import { tokenize } from '../cql/tokens.ts';
 import { mapDatacenters, type DcMapping, type RacksByDc } from './map-datacenters.ts';
 import { moveObject, type Move } from './move-object.ts';
+import { canReadFields, type TypeScope } from './readable-types.ts';
 import { derivedName, type Renaming } from './renaming.ts';
 import {
   describeObject,
   isFormerCdcLog,
   requireReadable,
-  type Schema,
+  Schema,
   type SchemaObject,
 } from './schema.ts';
 
 export interface SchemaRequest {
   saved: Schema;
   live: Schema;
+  ownTables: OwnTables;
   /** The `--keyspace` filter. */
   selects: (keyspace: string, table: string) => boolean;
   renaming: Renaming;
@@ -34,16 +37,12 @@ export interface SchemaPlan {
   warnings: string[];
 }
 
-// The database makes these itself, and CQL cannot make a faithful Alternator table.
-const NOT_REPLAYED = /^(?:audit|system_replicated_keys|alternator_.+)$/;
-
 /** Decides what a schema restore creates, and refuses if any of it is in the way of something. */
 export function planSchema(request: SchemaRequest): SchemaPlan {
-  const { saved, live, selects, dcMapping, racks } = request;
-  const replayable = saved.objects.filter(({ keyspace }) => !NOT_REPLAYED.test(keyspace));
+  const { live, selects, dcMapping, racks } = request;
+  const replayable = usersObjects(request);
   const selected = replayable.filter(
-    ({ kind, keyspace, name }) =>
-      kind === 'table' && !name.endsWith('$paxos') && selects(keyspace, name),
+    ({ kind, keyspace, name }) => kind === 'table' && selects(keyspace, name),
   );
   const tables = selected.filter((table) => !isFormerCdcLog(table));
   // Functions and unused types come only with a pattern that covers any table of their keyspace.
@@ -66,6 +65,7 @@ export function planSchema(request: SchemaRequest): SchemaPlan {
   const conflicts = new Set<string>();
   const planned = new Map<string, SchemaObject>();
   const existing = new Map(live.objects.map((object) => [identityOf(object), object]));
+  const schemas = { saved: new Schema(wanted), target: new Schema([...wanted, ...live.objects]) };
   for (const object of wanted) {
     const identity = identityOf(object);
     const other = existing.get(identity) ?? planned.get(identity);
@@ -77,8 +77,12 @@ export function planSchema(request: SchemaRequest): SchemaPlan {
       if (existing.has(identity)) {
         warnings.add(`keyspace ${object.name} exists already and keeps its replication`);
       }
-    } else if (!canShare(object, other)) {
-      const reason = existing.has(identity) ? 'exists already' : 'would be created twice';
+    } else if (!canShare(object, other, schemas)) {
+      const exists =
+        object.kind === 'type'
+          ? 'exists already, with fields that cannot hold the saved ones'
+          : 'exists already';
+      const reason = existing.has(identity) ? exists : 'would be created twice';
       conflicts.add(`${describeObject(other)} ${reason}`);
     }
   }
@@ -89,6 +93,28 @@ export function planSchema(request: SchemaRequest): SchemaPlan {
     keyspaces: shared.filter(({ kind }) => kind === 'keyspace').map(({ name }) => name),
     warnings: [...warnings],
   };
+}
+
+/** The database makes its own tables itself, and CQL cannot make a faithful Alternator table. */
+function usersObjects({ saved, ownTables }: SchemaRequest): SchemaObject[] {
+  const tables = ownTables.classify(
+    saved.objects
+      .filter(({ kind }) => kind === 'table')
+      .map((object) => ({ keyspace: object.keyspace, table: object.name, object })),
+  );
+  const own = tables.filter(
+    (table) =>
+      table.internal !== undefined ||
+      table.companion === 'paxos' ||
+      ownTables.isAlternatorTable(table),
+  );
+  const leftOut = new Set(own.map(({ object }) => object));
+  const ownKeyspaces = new Set(own.map(({ keyspace }) => keyspace));
+  for (const { keyspace, object } of tables)
+    if (!leftOut.has(object)) ownKeyspaces.delete(keyspace);
+  return saved.objects.filter(
+    (object) => !leftOut.has(object) && !ownKeyspaces.has(object.keyspace),
+  );
 }
 
 export function schemaConflict(conflicts: readonly string[]): Error {
@@ -134,9 +160,16 @@ function identityOf(object: SchemaObject): string {
   return JSON.stringify([namespace, object.keyspace, object.name, signatureOf(object)]);
 }
 
-/** A type or function that is there with the same definition serves as well as a new one. */
-function canShare(a: SchemaObject, b: SchemaObject): boolean {
+/** A type that can read the saved values serves as well as a new one, as does an equal function. */
+function canShare(
+  a: SchemaObject,
+  b: SchemaObject,
+  schemas: Record<'saved' | 'target', Schema>,
+): boolean {
+  const scopeOf = (schema: Schema): TypeScope => ({ schema, keyspace: a.keyspace });
+  if (a.kind === 'type')
+    return canReadFields(scopeOf(schemas.saved), a, scopeOf(schemas.target), b);
   const meaningOf = ({ statements: [{ cql }] }: SchemaObject): string =>
     JSON.stringify(tokenize(cql).map(({ value }) => value));
-  return ['type', 'function', 'aggregate'].includes(a.kind) && meaningOf(a) === meaningOf(b);
+  return ['function', 'aggregate'].includes(a.kind) && meaningOf(a) === meaningOf(b);
 }

@@ -1,6 +1,12 @@
 import { invalid, messageOf } from '../../../common/errors.ts';
 import { groupBy } from '../../../common/group-by.ts';
-import { formatTable, type TableName } from '../../../common/table-name.ts';
+import {
+  formatTable,
+  quoteIdentifier,
+  quoteTable,
+  type TableName,
+} from '../../../common/table-name.ts';
+import { uncommented } from '../cql/compact-storage.ts';
 import {
   parseStatement,
   parseUnreadable,
@@ -41,7 +47,7 @@ export class Schema {
   static parse(cqlCells: readonly string[]): Schema {
     const objects: SchemaObject[] = [];
     const byName = new Map<string, SchemaObject>();
-    for (const statement of cqlCells.flatMap(parseCell)) {
+    for (const statement of cqlCells.map(uncommented).flatMap(parseCell)) {
       const object = objectOf([statement]);
       const known = byName.get(keyOf(object));
       if (statement.verb === 'alter') {
@@ -136,4 +142,11 @@ export function objectOf(statements: SchemaObject['statements']): SchemaObject {
 /** `table shop.orders`, for messages. */
 export function describeObject({ kind, keyspace, name }: ObjectName): string {
   return kind === 'keyspace' ? `keyspace ${name}` : `${kind} ${keyspace}.${name}`;
+}
+
+export function dropStatement({ kind, keyspace, name }: ObjectName): string {
+  const keyword = kind === 'view' ? 'MATERIALIZED VIEW' : kind.toUpperCase();
+  const subject =
+    kind === 'keyspace' ? quoteIdentifier(name) : quoteTable({ keyspace, table: name });
+  return `DROP ${keyword} IF EXISTS ${subject}`;
 }

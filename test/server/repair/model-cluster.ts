@@ -1,3 +1,5 @@
+import { ownTablesOf } from '../../../agent/engine/scylla/own-tables.ts';
+import { parseRelease } from '../../../agent/engine/scylla/release.ts';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -206,7 +208,8 @@ export class ModelCluster {
       {},
       { get: (_, name) => name === (this.tablets ? 'tabletRepair' : 'smallTableRepair') },
     );
-    const description: any = { shards: 4, maxRepairRangesPerShard: 6, capabilities };
+    const ownTables = ownTablesOf(parseRelease('2025.3.1'));
+    const description: any = { shards: 4, maxRepairRangesPerShard: 6, capabilities, ownTables };
     return new Topology(
       this.#members().map((member) => {
         const agent = this.#agents.get(member.hostId) ?? this.#startAgent(member.hostId);

@@ -1,5 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { ownTablesOf } from '../../../agent/engine/scylla/own-tables.ts';
+import { parseRelease } from '../../../agent/engine/scylla/release.ts';
+import { OwnTables } from '../../../server/cluster/own-tables.ts';
 import { tableFilter } from '../../../common/glob.ts';
 import { compareTables } from '../../../server/restore/schema/compare-tables.ts';
 import { planSchema } from '../../../server/restore/schema/plan-schema.ts';
@@ -33,6 +36,7 @@ function plan({
   racks = { east: ['a', 'b', 'c'] } as object,
 }) {
   const result = planSchema({
+    ownTables: new OwnTables([ownTablesOf(parseRelease('2025.3.1'))]),
     saved: Schema.parse(saved),
     live: Schema.parse(live),
     selects: tableFilter(select),

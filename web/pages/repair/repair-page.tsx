@@ -3,7 +3,7 @@ import { useState } from 'preact/hooks';
 import { MINUTE, SECOND } from '../../../common/duration.ts';
 import { groupBy } from '../../../common/group-by.ts';
 import { sumOf } from '../../../common/sum.ts';
-import { formatTable, isSystemKeyspace } from '../../../common/table-name.ts';
+import { formatTable } from '../../../common/table-name.ts';
 import type { RepairStatus } from '../../../openapi/manager-api/repair.ts';
 import type { TaskListItem } from '../../../openapi/manager-api/task.ts';
 import { clusterPath } from '../../api/paths.ts';
@@ -64,8 +64,8 @@ function byUrgency(a: Table, b: Table): number {
 }
 
 /** As in the report, a system table counts only once its deadline is near. */
-function matters({ keyspace, state }: Table): boolean {
-  return !isSystemKeyspace(keyspace) || state === 'near' || state === 'overdue';
+function matters({ internal, state }: Table): boolean {
+  return !internal || state === 'near' || state === 'overdue';
 }
 
 function Deadlines({ all }: { all: Table[] }): VNode {

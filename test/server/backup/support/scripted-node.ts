@@ -2,6 +2,8 @@ import { createHash } from 'node:crypto';
 import { mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
+import { ownTablesOf } from '../../../../agent/engine/scylla/own-tables.ts';
+import { parseRelease } from '../../../../agent/engine/scylla/release.ts';
 import { findSnapshots } from '../../../../agent/engine/snapshot-directories.ts';
 import { capabilities } from '../../../../openapi/node-api/node.ts';
 
@@ -133,6 +135,7 @@ export class ScriptedNode {
       capabilities: Object.fromEntries(
         capabilities.keyof().options.map((name) => [name, name === 'describeSchema']),
       ),
+      ownTables: ownTablesOf(parseRelease('2025.3.1')),
       cql: { address: this.address, port: 9042, requiresClientCertificate: false },
       objectStores: [],
     };
