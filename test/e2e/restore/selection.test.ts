@@ -28,7 +28,7 @@ import {
   startAgain,
 } from './shop.ts';
 
-const d = useDeployment({ nodes: 2, scylla: SMALL });
+const d = useDeployment({ nodes: 2, scylla: { ...SMALL, nodes: [{ rack: 'a' }, { rack: 'b' }] } });
 const DATA = /shop.table.orders.*-Data\.db$/;
 let rows: Record<string, string>;
 let backup: Awaited<ReturnType<typeof backUp>>;
