@@ -28,8 +28,8 @@ export function nodeHandlers(engine: Engine): Handler[] {
     handleCall(node.measureTables, ({ tables }) => engine.tableSizes(tables)),
     handleCall(node.measureDisk, () => fullestDisk(engine)),
     handleCall(node.awaitSchema, () => engine.awaitSchema().then(done)),
-    handleCall(node.setTabletBalancing, ({ enabled }) =>
-      engine.setTabletBalancing(enabled).then(done),
+    handleCall(node.setTabletBalancing, ({ enabled, overtakes }) =>
+      engine.setTabletBalancing(enabled, overtakes).then(done),
     ),
     handleCall(node.getAutoCompaction, ({ tables }) =>
       mapSettled(tables, (table) => engine.autoCompaction(table), 8),

@@ -42,8 +42,8 @@ export function repairHandlers(engine: Pick<Engine, 'repairs' | 'members'>): Han
     })),
     handleCall(readClusterStamp, async () => {
       const [members, schema] = await Promise.all([engine.members(), repairs.schemaVersion()]);
-      const nodes = members.map(({ hostId, address, up, state }) =>
-        [hostId, address, up, state].join(),
+      const nodes = members.map(({ hostId, address, up, state, excluded }) =>
+        [hostId, address, up, state, ...(excluded ? ['excluded'] : [])].join(),
       );
       return createHash('sha256')
         .update([schema, ...nodes.sort()].join(' '))

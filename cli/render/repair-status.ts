@@ -1,4 +1,5 @@
 import { formatDuration, HOUR, MINUTE, SECOND } from '../../common/duration.ts';
+import { NOT_REPAIRABLE } from '../../common/not-repairable.ts';
 import type { RepairStatus } from '../../openapi/manager-api/repair.ts';
 import { lines } from '../format/lines.ts';
 import { left, table } from '../format/table.ts';
@@ -16,7 +17,9 @@ export function renderRepairStatus({ tables }: RepairStatus): string {
         left('Last repair', (row) => formatTime(row.last_repair) || 'never'),
         left('Grace', grace),
         left('Time left', timeLeft),
-        left('State', (row) => row.state.replaceAll('_', ' ')),
+        left('State', ({ state }) =>
+          state === 'not_repairable' ? NOT_REPAIRABLE : state.replaceAll('_', ' '),
+        ),
       ],
       { groupBy: (row) => row.keyspace },
     ),

@@ -1,5 +1,6 @@
 import { formatBytes } from '../../common/byte-size.ts';
 import { formatAge, SECOND } from '../../common/duration.ts';
+import { NOT_REPAIRABLE } from '../../common/not-repairable.ts';
 import type {
   BackupAge,
   ClusterReport,
@@ -72,5 +73,8 @@ function repairText({ repair }: ClusterReport): string {
     const count = repair.at_risk.filter((table) => table.state === state).length;
     return count > 0 ? `${count} ${state.replace('_', ' ')}` : [];
   });
-  return `${counts.join(', ') || 'none near'} (tables: ${repair.tables})`;
+  const unrepairable = repair.not_repairable
+    ? `; ${repair.not_repairable.length} ${NOT_REPAIRABLE}`
+    : '';
+  return `${counts.join(', ') || 'none near'}${unrepairable} (tables: ${repair.tables})`;
 }

@@ -69,6 +69,11 @@ const rangeCounts = z.object({
 });
 export type RangeCounts = z.output<typeof rangeCounts>;
 
+const notRepairable = z
+  .array(z.object(tableName))
+  .optional()
+  .describe('Selected tables that cannot be repaired on this release. They are not in `tables`.');
+
 const tableProgress = rangeCounts.extend(tableName);
 
 export const repairProgress = rangeCounts.extend({
@@ -81,6 +86,7 @@ export const repairProgress = rangeCounts.extend({
   max_intensity: z.number(),
   max_parallel: z.number(),
   tables: z.array(tableProgress),
+  not_repairable: notRepairable,
   hosts: z.array(rangeCounts.extend({ host: z.string(), tables: z.array(tableProgress) })),
 });
 export type RepairProgress = z.output<typeof repairProgress>;
@@ -95,6 +101,7 @@ export const tabletRepairProgress = z.object({
       success: z.number().optional(),
     }),
   ),
+  not_repairable: notRepairable,
 });
 export type TabletRepairProgress = z.output<typeof tabletRepairProgress>;
 
@@ -120,7 +127,15 @@ export const repairStatus = z.object({
       tombstone_gc: z.string().nullable(),
       deadline: z.string().nullable().describe('From when deleted data could return.'),
       seconds_left: z.number().nullable().describe('Negative once the deadline has passed.'),
-      state: z.enum(['ok', 'near', 'overdue', 'never_repaired', 'no_deadline', 'unknown']),
+      state: z.enum([
+        'ok',
+        'near',
+        'overdue',
+        'never_repaired',
+        'no_deadline',
+        'not_repairable',
+        'unknown',
+      ]),
     }),
   ),
   warnings: z.array(z.string()).optional(),

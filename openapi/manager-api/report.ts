@@ -70,6 +70,10 @@ const clusterReport = z
         at_risk: repairStatus.shape.tables.describe(
           'Those near or past their deadline, or never repaired; the most urgent first.',
         ),
+        not_repairable: z
+          .array(z.string())
+          .optional()
+          .describe('Those that cannot be repaired on this release, as `keyspace.table`.'),
       })
       .nullable()
       .describe('Null if unknown.'),

@@ -56,8 +56,12 @@ export const repairTablets = defineJob({
   result: z.discriminatedUnion('outcome', [
     z.object({ outcome: z.literal('repaired') }),
     /** The request is gone, and the node cannot tell whether it finished or was aborted. */
-    z.object({ outcome: z.literal('ended') }),
-    /** The table shares the tablets of `base`, and is repaired with it. */
+    z.object({
+      outcome: z.literal('ended'),
+      /** For this long, repairs may be stamped with the time of an earlier flush of hints. */
+      flushCacheMs: z.number().optional(),
+    }),
+    /** The table shares the tablets of `base`, and cannot be repaired. */
     z.object({ outcome: z.literal('colocated'), base: tableName }),
   ]),
 });

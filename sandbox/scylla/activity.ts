@@ -67,6 +67,8 @@ export interface RepairJob {
   participants: ScyllaNode[];
   /** The call's query parameters. */
   parameters: Record<string, string>;
+  /** Whether its success lets a table in the mode `repair` collect tombstones. */
+  freesTombstones?: boolean;
   /** Starts and ends of all jobs are numbered in one sequence. */
   started?: number;
   ended?: number;

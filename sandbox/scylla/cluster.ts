@@ -13,7 +13,13 @@ import {
   type ScyllaClusterOptions,
 } from './options.ts';
 import type { RepairPeaks } from './repair/meter.ts';
-import { mergeTablets, migrateTablet, splitTablets } from './ring/tablets.ts';
+import {
+  mergeTablets,
+  migrateTablet,
+  splitTablets,
+  tabletsOf,
+  transitionOf,
+} from './ring/tablets.ts';
 import { fullName } from './schema/model.ts';
 import { ClusterState } from './state.ts';
 
@@ -93,6 +99,12 @@ class ClusterControls extends DataControls {
     await this.startNode(node);
   }
 
+  /** As `nodetool excludenode`: the node is gone for good, but a member until it is removed. */
+  async excludeNode(node: ScyllaNode): Promise<void> {
+    await this.stopNode(node);
+    this.#state.excluded.add(node);
+  }
+
   addNode(options: NodeOptions = {}): Promise<ScyllaNode> {
     return this.#membership.add(options);
   }
@@ -130,6 +142,15 @@ class ClusterControls extends DataControls {
   ): boolean {
     if (this.balancing) migrateTablet(this.#state, this.table(name), index, nodes);
     return this.balancing;
+  }
+
+  /** Keeps an idle tablet of the table in the middle of a move, until the returned function is called. */
+  holdMigration(name: string): () => void {
+    const map = tabletsOf(this.table(name));
+    const tablet = map.ranges.findLast((each) => !transitionOf(map, each));
+    if (!tablet) throw new Error(`every tablet of ${name} is in a transition`);
+    map.transitions.set(tablet, 'migration');
+    return () => void map.transitions.delete(tablet);
   }
 
   get balancing(): boolean {

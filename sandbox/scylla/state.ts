@@ -30,6 +30,10 @@ export class ClusterState {
   readonly roles: Roles;
   readonly balancing = new Setting(true);
   readonly clusterTasks = new TaskTable();
+  /** Nodes that the operator has declared gone for good. */
+  readonly excluded = new Set<ScyllaNode>();
+  /** When all nodes last flushed their hints for a repair. */
+  hintsFlushedAt = 0;
   readonly taps = new Taps();
   readonly repairMeter = new RepairMeter();
   readonly violations: string[] = [];

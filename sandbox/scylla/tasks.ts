@@ -22,6 +22,10 @@ export class Task {
   state: 'running' | 'done' | 'failed' = 'running';
   error = '';
   endedAt = 0;
+  /** Waits that timed out. Each stays on the node until the task ends. */
+  abandonedWaits = 0;
+  /** Whether a client has asked about it by its ID. */
+  wasAskedAbout = false;
   readonly #abort = new AbortController();
 
   constructor(

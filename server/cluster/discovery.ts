@@ -81,6 +81,11 @@ async function describe(
 ): Promise<ClusterNode> {
   const agent = agentAt(member.address, member.hostId);
   try {
+    if (member.excluded) {
+      throw unavailable(
+        `${member.address}: the node is down for good, since the cluster has excluded it; remove or replace it`,
+      );
+    }
     if (!member.up) throw unavailable(`${member.address}: the node is down`);
     const description = await agent.call(
       describeNode,

@@ -1,5 +1,5 @@
 import { invalid } from '../../common/errors.ts';
-import type { TableName } from '../../common/table-name.ts';
+import { formatTable, type TableName } from '../../common/table-name.ts';
 import type { RepairProperties } from '../../openapi/manager-api/repair.ts';
 import { readClusterStamp } from '../../openapi/node-api/repair.ts';
 import type { ClusterConnection } from '../cluster/cluster-connection.ts';
@@ -10,7 +10,9 @@ import { readSchema, type Schema } from './cluster-schema.ts';
 import type { NodeCapacity } from './plan/pace.ts';
 import { RingPlan, type Selection } from './plan/ring-plan.ts';
 
-export type NodeScope = Pick<RepairProperties, 'dc' | 'host' | 'ignore_down_hosts'>;
+export type NodeScope = Pick<RepairProperties, 'dc' | 'host' | 'ignore_down_hosts'> & {
+  purpose: string;
+};
 
 /** A digest that differs once the nodes or the schema have changed. It is cheap to read. */
 export function readStamp(topology: Topology, signal: AbortSignal): Promise<string> {
@@ -31,7 +33,7 @@ export class ClusterView {
   /** Selected nodes that are down, and without which their ranges cannot be repaired. */
   readonly missing: readonly ClusterNode[];
   readonly #selection: Selection;
-  readonly #replication: Schema['replication'];
+  readonly #schema: Schema;
   #vnodeRings = new Map<string, RingPlan>();
 
   private constructor(
@@ -43,13 +45,16 @@ export class ClusterView {
     this.topology = topology;
     this.tables = schema.tables;
     this.hasCql = previous?.hasCql ?? schema.replication !== undefined;
-    this.#replication = schema.replication;
+    this.#schema = schema;
     this.dcs = topology.selectDcs(scope.dc);
     const selected = topology.nodes.filter((node) => this.dcs.includes(node.dc));
     const down = selected.filter((node) => !isLive(node) && node.state !== 'joining');
     this.nodes = new Map(selected.map((node) => [node.hostId, node]));
-    this.ignored = scope.ignore_down_hosts ? down : [];
-    this.missing = scope.ignore_down_hosts ? [] : down;
+    // An excluded node never returns. It may hold the only copy of what a restore has loaded.
+    const isIgnored = ({ excluded }: ClusterNode): boolean =>
+      scope.ignore_down_hosts || (excluded === true && scope.purpose !== 'restore');
+    this.ignored = down.filter(isIgnored);
+    this.missing = down.filter((node) => !isIgnored(node));
     this.#selection = {
       dcOf: new Map(selected.map((node) => [node.hostId, node.dc])),
       ignored: new Set(this.ignored.map((node) => node.hostId)),
@@ -84,11 +89,22 @@ export class ClusterView {
       return this.#readRing({ keyspace, table: table.table }, signal);
     }
     // Keyspaces with the same replication have the same ring, which can take megabytes.
-    const key = JSON.stringify(this.#replication?.get(keyspace) ?? keyspace);
+    const key = JSON.stringify(this.#schema.replication?.get(keyspace) ?? keyspace);
     const ring =
       this.#vnodeRings.get(key) ?? (await this.#shared(await this.#readRing({ keyspace }, signal)));
     this.#vnodeRings.set(key, ring);
     return ring;
+  }
+
+  isUnrepairable(table: TableName): boolean {
+    return this.#schema.unrepairable?.has(formatTable(table)) ?? false;
+  }
+
+  /** Whether only a repair lets the table's tombstones go. Undefined if CQL cannot tell. */
+  tombstonesAwaitRepair(table: TableName): boolean | undefined {
+    if (!this.topology.capabilities.tombstoneGc) return false;
+    const settings = this.#schema.settings?.get(formatTable(table));
+    return settings && settings.tombstoneGc?.mode === 'repair';
   }
 
   /** A node that does not answer counts as the smallest that there can be. */

@@ -5,8 +5,9 @@ import { formatTable, type TableName } from '../../common/table-name.ts';
 import type { RepairStatus } from '../../openapi/manager-api/repair.ts';
 import type { ClusterConnection } from '../cluster/cluster-connection.ts';
 import type { Ownership } from '../cluster/own-tables.ts';
-import { readTableSettings, type TableSettings } from '../cluster/table-settings.ts';
-import { readSchema, type Replication } from './cluster-schema.ts';
+import type { TableSettings } from '../cluster/table-settings.ts';
+import { readAllSettings, readSchema, type Replication } from './cluster-schema.ts';
+import type { TableRecord } from './repair-history.ts';
 import { summarize } from '../../common/summarize.ts';
 
 export type TableDeadline = RepairStatus['tables'][number];
@@ -55,21 +56,31 @@ export function deadlineOf(
 /** Every table that has replicas to repair, against its deadline. */
 export async function readDeadlines(
   cluster: ClusterConnection,
-  lastStarts: ReadonlyMap<string, number>,
+  records: ReadonlyMap<string, TableRecord>,
   now: number,
   signal: AbortSignal,
 ): Promise<RepairStatus> {
   const topology = await cluster.readTopology(signal);
-  const { tables, replication } = await readSchema(cluster, topology, signal);
-  const { settings, warnings } = await readSettings(cluster);
+  const { tables, replication, unrepairable, ...schema } = await readSchema(
+    cluster,
+    topology,
+    signal,
+  );
+  const { settings, warnings } = schema.settings
+    ? { settings: schema.settings, warnings: [] }
+    : await readSettings(cluster);
   return {
     tables: tables
       .filter((table) => table.replication !== 'local' && topology.nodes.length > 1)
       .filter((table) => isReplicated(replication?.get(table.keyspace)))
       .sort((a, b) => formatTable(a).localeCompare(formatTable(b), 'en'))
-      .map((table) => {
+      .map((table): TableDeadline => {
         const name = formatTable(table);
-        return deadlineOf(table, settings.get(name), lastStarts.get(name), now);
+        const { startedAt, refused } = records.get(name) ?? {};
+        // Earlier releases of Drydock recorded the repairs of its base table for such a table.
+        return (unrepairable?.has(name) ?? refused)
+          ? { ...deadlineOf(table, settings.get(name), undefined, now), state: 'not_repairable' }
+          : deadlineOf(table, settings.get(name), startedAt, now);
       }),
     warnings,
   };
@@ -103,10 +114,7 @@ async function readSettings(
   cluster: ClusterConnection,
 ): Promise<{ settings: Map<string, TableSettings>; warnings: string[] }> {
   try {
-    const session = await cluster.cql();
-    const tables = await readTableSettings(session);
-    const views = await readTableSettings(session, 'views');
-    return { settings: new Map([...tables, ...views]), warnings: [] };
+    return { settings: await readAllSettings(cluster), warnings: [] };
   } catch (error) {
     return { settings: new Map(), warnings: [`repair deadlines are unknown: ${messageOf(error)}`] };
   }

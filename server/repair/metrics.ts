@@ -109,8 +109,17 @@ export class RepairMetrics {
           }
         },
       );
-    gauge('last_full_start', 'Start of the last full repair in Unix seconds; 0 if never.', (row) =>
-      row.last_repair === null ? 0 : Math.floor(Date.parse(row.last_repair) / SECOND),
+    // A table that no repair can reach must not raise the alert for those that none has reached.
+    gauge(
+      'last_full_start',
+      'Start of the last full repair in Unix seconds; 0 if never.',
+      (row) => {
+        if (row.state === 'not_repairable') return null;
+        return row.last_repair === null ? 0 : Math.floor(Date.parse(row.last_repair) / SECOND);
+      },
+    );
+    gauge('not_repairable', 'Is 1 for a table that this release cannot repair.', (row) =>
+      row.state === 'not_repairable' ? 1 : null,
     );
     gauge('gc_grace_seconds', "The table's gc_grace_seconds.", (row) => row.gc_grace_seconds);
     gauge('seconds_left', 'Time until deleted data could return; negative once it could.', (row) =>

@@ -74,6 +74,7 @@ export function repairProgressOf(run: RepairRun, isRunning: boolean): RepairProg
     max_intensity: isRunning ? Math.max(1, ...limits) : 0,
     max_parallel: isRunning ? Math.max(1, ...run.tables.map(({ ring }) => ring.maxParallel)) : 0,
     tables: tallies.map((table) => rowOf(table, partOf(table))),
+    not_repairable: unrepairableOf(run),
     hosts,
   };
 }
@@ -86,7 +87,12 @@ export function tabletProgressOf(run: RepairRun): TabletRepairProgress {
       const { keyspace, table, error = '' } = tally;
       return { keyspace, table, started_at, completed_at, token_ranges, success, error };
     }),
+    not_repairable: unrepairableOf(run),
   };
+}
+
+function unrepairableOf({ unrepairable }: RepairRun): RepairProgress['not_repairable'] {
+  return unrepairable.length > 0 ? [...unrepairable] : undefined;
 }
 
 /** Weighted by table size. It is exactly 100 only when every range counts. */

@@ -13,6 +13,7 @@ import {
 } from '../../openapi/manager-api/repair.ts';
 import type { ClusterConnector } from '../cluster/cluster-connection.ts';
 import type { Journal } from '../cluster/journal.ts';
+import { tabletBalancing } from '../cluster/tablet-balancing.ts';
 import type { RawProperties, RunContext, TaskKind, TaskSpec } from '../scheduler/task-kind.ts';
 import { ClusterView } from './cluster-view.ts';
 import { warnOfRareRepair } from './deadlines.ts';
@@ -85,6 +86,10 @@ function commonParts<Progress>(
                 changes,
                 context,
                 trackProgress: (current) => context.trackProgress(current),
+                isBalancingPaused: async () =>
+                  (await journal.outstanding(context.clusterId)).some(
+                    ({ kind, inUse }) => kind === tabletBalancing.name && inUse,
+                  ),
               },
               scopeOf(type, context.properties),
               progressOf,

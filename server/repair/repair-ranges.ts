@@ -2,6 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { messageOf } from '../../common/errors.ts';
 import { groupBy } from '../../common/group-by.ts';
 import type { ClusterView } from './cluster-view.ts';
+import { warnOfKeptTombstones } from './down-nodes.ts';
 import { JobPool, type Ended } from './job-pool.ts';
 import { RangeDispatcher, type RangeJob } from './plan/range-dispatcher.ts';
 import { splitBatch, type Piece } from './plan/range-job.ts';
@@ -57,7 +58,11 @@ function groupingOf({ setup, view }: RepairRun, repair: TableRepair): Grouping {
     repair.table.replication === 'vnodes' &&
     repair.ring.hasAllRanges &&
     repair.settled.isEmpty;
-  return takesOnePass ? 'whole' : 'coordinator';
+  // The node frees tombstones only after a repair among exactly as many nodes as there are replicas.
+  const keepsTombstones =
+    view.tombstonesAwaitRepair(repair.table) !== false &&
+    repair.ring.rangesOfNode.size > repair.ring.fewestReplicas;
+  return takesOnePass && !keepsTombstones ? 'whole' : 'coordinator';
 }
 
 /** Carries out one plan, until it is done or a ring no longer matches it. */
@@ -87,9 +92,15 @@ class RangePass {
       await run.refresh({ afterFailure: ended.some((end) => 'error' in end) });
       const lookedAgain = seen !== run.view;
       seen = run.view;
+      if (lookedAgain) this.#warnOfKeptTombstones();
       await this.#checkRings(ended, lookedAgain);
       for (const end of ended) await this.#settle(end);
     }
+  }
+
+  #warnOfKeptTombstones(): void {
+    const tables = Array.from(this.#rings.keys(), ({ repair }) => repair.table);
+    for (const warning of warnOfKeptTombstones(this.#run.view, tables)) this.#run.notice(warning);
   }
 
   get #mayStartJobs(): boolean {

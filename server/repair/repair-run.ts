@@ -1,14 +1,15 @@
 import type { Clock } from '../../common/clock.ts';
-import { formatTable } from '../../common/table-name.ts';
+import { formatTable, type TableName } from '../../common/table-name.ts';
 import type { TokenRange } from '../../common/token.ts';
 import type { ClusterConnection } from '../cluster/cluster-connection.ts';
 import type { RunContext } from '../scheduler/task-kind.ts';
 import { ClusterView, readStamp } from './cluster-view.ts';
+import { incrementalModeOf } from './incremental-mode.ts';
 import type { Pace } from './plan/pace.ts';
 import type { LastJob } from './plan/range-dispatcher.ts';
 import type { RingPlan, RingRange } from './plan/ring-plan.ts';
 import type { RepairCheckpoint } from './repair-checkpoint.ts';
-import type { RepairHistory } from './repair-history.ts';
+import type { RepairHistory, TableRecord } from './repair-history.ts';
 import type { RepairScope } from './select-tables.ts';
 import { outcomeAmong, type Outcome, type TableRepair } from './table-repair.ts';
 
@@ -34,6 +35,8 @@ export interface RunSetup {
   config: RepairConfig;
   clock: Clock;
   history: RepairHistory;
+  /** Whether a running task has paused tablet balancing, or is about to. */
+  isBalancingPaused?: () => Promise<boolean>;
 }
 
 /** A range or tablet that fails this often by itself is given up. */
@@ -43,13 +46,16 @@ export const MAX_STRIKES = 3;
 export class RepairRun {
   readonly setup: RunSetup;
   readonly checkpoint: RepairCheckpoint;
-  readonly tables: readonly TableRepair[];
+  /** What was on record of each table when the run began. */
+  readonly records: ReadonlyMap<string, TableRecord>;
+  readonly unrepairable: TableName[] = [];
   readonly startedAt: number;
   /** By host ID, of every node that the run has seen. */
   readonly addresses = new Map<string, string>();
   readonly lastJobs = new Map<string, LastJob>();
   /** Aborted when running jobs must end: some time after the run was told to stop. */
   readonly jobs = new AbortController();
+  tables: readonly TableRepair[];
   view: ClusterView;
   pace: Pace;
   /** Wakes whoever waits for the next job to start. */
@@ -59,11 +65,12 @@ export class RepairRun {
 
   constructor(
     setup: RunSetup,
-    start: Pick<RepairRun, 'checkpoint' | 'tables' | 'view'> & { stamp: string },
+    start: Pick<RepairRun, 'checkpoint' | 'records' | 'tables' | 'view'> & { stamp: string },
   ) {
     this.setup = setup;
     this.startedAt = setup.clock.now();
     this.checkpoint = start.checkpoint;
+    this.records = start.records;
     this.tables = start.tables;
     this.view = start.view;
     this.#stamp = start.stamp;
@@ -108,7 +115,18 @@ export class RepairRun {
     const { history, cluster } = this.setup;
     const { startedAt } = repair.tally;
     if (startedAt === undefined || !repair.isFullyRepaired) return;
-    await history.record(cluster.settings.id, repair.table, startedAt);
+    const readAll =
+      repair.table.replication !== 'tablets' || incrementalModeOf(this, repair) !== 'incremental';
+    await history.record(cluster.settings.id, repair.table, startedAt, { readAll });
+  }
+
+  /** Takes a table that cannot be repaired out of the run, which it does not fail. */
+  async setAside({ keyspace, table }: TableName): Promise<void> {
+    const name = formatTable({ keyspace, table });
+    this.tables = this.tables.filter((repair) => repair.name !== name);
+    this.unrepairable.push({ keyspace, table });
+    if (this.records.get(name)?.refused) return;
+    await this.setup.history.recordRefusal(this.setup.cluster.settings.id, { keyspace, table });
   }
 
   /** Why these nodes cannot repair now, if one of them is down. */
@@ -149,10 +167,21 @@ export class RepairRun {
    * Looks at the cluster again if it may have changed. A node that
    * has just gone down gets some time to come back, since most are only restarting.
    */
-  async refresh({ afterFailure }: { afterFailure: boolean }): Promise<void> {
+  async refresh({
+    afterFailure,
+    needsEveryNode,
+  }: {
+    afterFailure: boolean;
+    needsEveryNode?: boolean;
+  }): Promise<void> {
     const { cluster, scope, config, clock, context } = this.setup;
     const { signal } = this.jobs;
-    const known = new Set(this.view.missing.map((node) => node.hostId));
+    const awaited = (): string[] =>
+      [
+        ...this.view.missing,
+        ...this.view.topology.nodes.filter((node) => needsEveryNode && !node.up && !node.excluded),
+      ].map((node) => node.hostId);
+    const known = new Set(awaited());
     const deadline = clock.now() + config.node_wait;
     for (let looked = false; ; looked = true) {
       const stamp = await readStamp(this.view.topology, signal);
@@ -164,7 +193,7 @@ export class RepairRun {
       });
       this.#stamp = stamp;
       const isPatient = clock.now() < deadline && !context.signal.aborted;
-      if (!isPatient || this.view.missing.every((node) => known.has(node.hostId))) break;
+      if (!isPatient || awaited().every((hostId) => known.has(hostId))) break;
       await clock.sleep(Math.min(config.retry_wait, config.node_wait), signal);
     }
     this.#noteAddresses();

@@ -17,7 +17,7 @@ import { RepairMetrics } from './metrics.ts';
 import type { Pace } from './plan/pace.ts';
 import { repairProgressOf } from './progress.ts';
 import { RepairHistory } from './repair-history.ts';
-import type { RepairConfig, RepairContext, RepairRun } from './repair-run.ts';
+import type { RepairConfig, RepairContext, RepairRun, RunSetup } from './repair-run.ts';
 import { runRepair } from './run-repair.ts';
 import type { RepairScope } from './select-tables.ts';
 
@@ -31,7 +31,7 @@ export interface RepairParts {
   log: Logger;
 }
 
-interface RepairRequest<Progress> {
+interface RepairRequest<Progress> extends Pick<RunSetup, 'isBalancingPaused'> {
   cluster: ClusterConnection;
   changes: Changes;
   context: RepairContext;
@@ -69,12 +69,13 @@ export class RepairService {
     scope: RepairScope,
     progressOf: (run: RepairRun, isRunning: boolean) => Progress,
   ): Promise<void> {
-    const { cluster, context, changes } = request;
+    const { cluster, context, changes, isBalancingPaused } = request;
     const running: Running = { clusterId: cluster.settings.id };
     const [config, history, { clock }] = [this.#config, this.#history, this.#parts];
     this.#running.add(running);
     try {
-      await runRepair({ cluster, context, scope, config, clock, history }, changes, async (run) => {
+      const setup = { cluster, context, scope, config, clock, history, isBalancingPaused };
+      await runRepair(setup, changes, async (run) => {
         running.run = run;
         if (running.pending) await run.control(running.pending);
         request.trackProgress(() => progressOf(run, this.#running.has(running)));
@@ -82,6 +83,8 @@ export class RepairService {
       });
     } finally {
       this.#running.delete(running);
+      // Tables may have been set aside since.
+      if (running.run) this.#showInMetrics(running.run);
       // The metrics are not worth holding up a stop for, or failing a run.
       if (running.run && !context.signal.aborted) {
         await this.#readStatus(cluster, context.signal).catch(() => undefined);
@@ -150,8 +153,8 @@ export class RepairService {
 
   async #readStatus(cluster: ClusterConnection, signal: AbortSignal): Promise<RepairStatus> {
     const { id } = cluster.settings;
-    const lastStarts = await this.#history.lastStarts(id);
-    const status = await readDeadlines(cluster, lastStarts, this.#parts.clock.now(), signal);
+    const records = await this.#history.read(id);
+    const status = await readDeadlines(cluster, records, this.#parts.clock.now(), signal);
     this.#metrics.deadlines.set(id, status.tables);
     for (const listener of this.#deadlineListeners) listener(id, status.tables);
     return status;

@@ -1,9 +1,10 @@
-import { MINUTE } from '../../common/duration.ts';
+import { MINUTE, SECOND } from '../../common/duration.ts';
 import { failed, messageOf } from '../../common/errors.ts';
 import { groupBy } from '../../common/group-by.ts';
 import type { TokenRange } from '../../common/token.ts';
 import type { TabletRepairResult } from '../../openapi/node-api/repair.ts';
 import { timesCutOff } from './closing-window.ts';
+import { tabletObstacle } from './down-nodes.ts';
 import { JobPool, type Ended } from './job-pool.ts';
 import { nodesOf, type RingRange } from './plan/ring-plan.ts';
 import { nextTabletGroups } from './plan/tablet-groups.ts';
@@ -15,8 +16,9 @@ import { repairedBetween, watchRepairTimes, type RepairTimes } from './tablet-ti
 
 type Pool = JobPool<TabletJob, TabletRepairResult>;
 
-// ScyllaDB may stamp a repair with the time of an earlier flush of hints.
-const REPAIR_TIME_LAG_MS = 5 * MINUTE;
+// ScyllaDB may stamp a repair with the time of an earlier flush of hints, by a clock of its own.
+const DEFAULT_FLUSH_CACHE_MS = MINUTE;
+const CLOCK_ALLOWANCE_MS = 4 * MINUTE;
 const MAX_FAILURES_IN_A_ROW = 64;
 
 /** Repairs one table through the tablet repair API, while its tablets split, merge and move. */
@@ -44,20 +46,27 @@ class TabletPass {
     const [run, repair, pool] = [this.#run, this.#repair, this.#pool];
     const readTimes = watchRepairTimes(run, repair.table);
     for (let ended: Awaited<ReturnType<Pool['wait']>> = []; ;) {
-      await run.refresh({ afterFailure: ended.some((end) => 'error' in end) });
+      await run.refresh({
+        afterFailure: ended.some((end) => 'error' in end),
+        needsEveryNode: true,
+      });
       this.#times = await readTimes();
       const ring = await run.readRing(repair);
       if (!ring) return;
       await run.useRing(repair, ring);
       for (const job of [...pool.jobs, ...ended.map((end) => end.job)]) await this.#credit(job);
+      if (ended.some((end) => end.result?.outcome === 'colocated'))
+        return run.setAside(repair.table);
       for (const end of ended) await this.#settle(end);
-      if (repair.colocatedWith) return;
-      await this.#skipDownReplicas();
+      await this.#skipDownNodes();
 
+      // Unless CQL shows it, a backup's pause of balancing ends only once no tablet is in repair.
+      const yields = await run.setup.isBalancingPaused?.();
       const now = run.setup.clock.now();
-      if (run.mayStartJobs) this.#startJobs(now);
+      if (run.mayStartJobs && !yields && !tabletObstacle(run.view)) this.#startJobs(now);
       if (pool.jobs.length === 0 && (repair.isSettled || !run.mayStartJobs)) return;
       const waits = Array.from(this.#retries.values(), (retry) => retry.notBefore);
+      if (yields) waits.push(now + SECOND);
       ended = await pool.wait(waits.reduce((a, b) => (b > now && b < a ? b : a), Infinity));
     }
   }
@@ -103,10 +112,6 @@ class TabletPass {
   async #settle(end: Ended<TabletJob, TabletRepairResult>): Promise<void> {
     const { job, result } = end;
     if (!result) return this.#retryOrGiveUp(end, job.tablets, messageOf(end.error));
-    if (result.outcome === 'colocated') {
-      this.#repair.colocatedWith = result.base;
-      return;
-    }
     const { replicas } = job.tablets[0]!;
     const times = job.timesBefore && this.#times;
     let { tablets } = job;
@@ -115,8 +120,10 @@ class TabletPass {
       if (outcome !== 'partial') outcome = 'unconfirmed';
       if (times && !replicas.narrowed) {
         // Those that were surely repaired have been credited. An old time disproves a repair.
-        const isOld = ({ end: token }: RingRange): boolean =>
-          times(token).time < job.startedAt - REPAIR_TIME_LAG_MS;
+        const lagMs = (result.flushCacheMs ?? DEFAULT_FLUSH_CACHE_MS) + CLOCK_ALLOWANCE_MS;
+        const isOld = (tablet: RingRange): boolean =>
+          !this.#repair.settled.covers(tablet) &&
+          (times(tablet.end).time ?? 0) < job.startedAt - lagMs;
         const skipped = tablets.filter((tablet) => isOld(tablet) && this.#repair.ring.has(tablet));
         await this.#retryOrGiveUp(
           end,
@@ -167,16 +174,19 @@ class TabletPass {
     }
   }
 
-  /** ScyllaDB would try a tablet with a down replica for ever. */
-  async #skipDownReplicas(): Promise<void> {
+  /** ScyllaDB would try for ever. */
+  async #skipDownNodes(): Promise<void> {
     const run = this.#run;
+    const obstacle = tabletObstacle(run.view);
+    const problemOf = (nodes: readonly string[]): string | undefined =>
+      obstacle ?? run.problemAmong(nodes);
     for (const job of this.#pool.jobs) {
-      const problem = run.problemAmong(nodesOf(job.tablets));
+      const problem = problemOf(nodesOf(job.tablets));
       if (problem !== undefined) this.#pool.cancel(job, failed(problem));
     }
-    if (run.view.missing.length === 0 || !run.mayStartJobs) return;
+    if ((!obstacle && run.view.missing.length === 0) || !run.mayStartJobs) return;
     const { ranges } = this.#repair.ring;
-    for (const [problem, tablets] of groupBy(ranges, (r) => run.problemAmong(r.replicas.nodes))) {
+    for (const [problem, tablets] of groupBy(ranges, (r) => problemOf(r.replicas.nodes))) {
       if (problem !== undefined) await this.#giveUp(tablets, problem);
     }
   }

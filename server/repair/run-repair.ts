@@ -7,15 +7,15 @@ import type { Changes } from '../cluster/journal.ts';
 import { pauseTabletBalancing, tabletBalancing } from '../cluster/tablet-balancing.ts';
 import { ClusterView, readStamp } from './cluster-view.ts';
 import { giveUpOverlongRanges, watchWindow } from './closing-window.ts';
+import { describeUnrepairable } from './colocated-tables.ts';
 import { clearNodes } from './node-jobs.ts';
-import { WHOLE_RING } from './plan/token-set.ts';
 import { RepairCheckpoint } from './repair-checkpoint.ts';
 import { repairByRanges } from './repair-ranges.ts';
 import { RepairRun, type RunSetup } from './repair-run.ts';
 import { repairByTablets } from './repair-tablets.ts';
-import { planRepair } from './select-tables.ts';
+import { planRepair, UNREPAIRABLE_REASON } from './select-tables.ts';
 import { summarize } from '../../common/summarize.ts';
-import { OUTCOMES, TableRepair } from './table-repair.ts';
+import { TableRepair } from './table-repair.ts';
 
 /** Resolves only if every selected range was repaired. `onPlanned` is called before the first job. */
 export async function runRepair(
@@ -32,7 +32,6 @@ export async function runRepair(
     await giveUpOverlongRanges(run);
     const { throttlesJobs } = await clearNodes(run);
     for (const tables of phases) await repairPhase(run, changes, tables, throttlesJobs);
-    if (run.mayStartJobs) await settleColocated(run);
   } catch (error) {
     throw signal.aborted ? signal.reason : error;
   } finally {
@@ -56,11 +55,16 @@ async function prepare(setup: RunSetup): Promise<{ run: RepairRun; phases: Table
     ageMax,
   });
   const phases = plan.phases.map((tables) => tables.map((table) => new TableRepair(table)));
-  const run = new RepairRun(setup, { checkpoint, tables: phases.flat(), view, stamp });
+  const records = await setup.history.read(cluster.settings.id);
+  const run = new RepairRun(setup, { checkpoint, records, tables: phases.flat(), view, stamp });
 
   for (const warning of plan.warnings) run.notice(warning);
-  if (scope.purpose !== 'restore' && plan.leftOut.length > 0) {
-    const reasons = plan.leftOut.map((table) => `${formatTable(table)} (${table.reason})`);
+  const reasons: string[] = [];
+  for (const table of plan.leftOut) {
+    if (table.reason === UNREPAIRABLE_REASON) await run.setAside(table);
+    else reasons.push(`${formatTable(table)} (${table.reason})`);
+  }
+  if (scope.purpose !== 'restore' && reasons.length > 0) {
     run.notice(`not repaired: ${summarize(reasons)}`);
   }
   for (const repair of checkpoint.resumed ? run.tables : []) {
@@ -123,26 +127,9 @@ async function repairPhase(
   await changes.undo(tabletBalancing);
 }
 
-/** A colocated table is as repaired as the table whose tablets it shares. */
-async function settleColocated(run: RepairRun): Promise<void> {
-  for (const repair of run.tables) {
-    if (!repair.colocatedWith || repair.dropped) continue;
-    const baseName = formatTable(repair.colocatedWith);
-    const base = run.tables.find(({ name }) => name === baseName);
-    if (base) {
-      for (const outcome of OUTCOMES) repair.mark(base.tokensWith(outcome), outcome);
-      repair.tally.startedAt = base.tally.startedAt;
-      repair.tally.error = base.tally.error;
-    } else {
-      repair.mark([WHOLE_RING], 'failed');
-      repair.tally.error = `it is repaired only with its base table; add ${baseName} to --keyspace`;
-    }
-    repair.recount();
-    await run.recordIfFull(repair);
-  }
-}
-
 function reportDoubts(run: RepairRun): void {
+  if (run.unrepairable.length > 0)
+    run.notice(describeUnrepairable(run.unrepairable.map(formatTable)));
   const doubts = {
     partial: 'repaired without a replica that was down, and so only in part',
     unconfirmed:

@@ -1,10 +1,12 @@
 import { combineErrors, invalid, kindOf, unavailable } from '../../common/errors.ts';
+import { NOT_REPAIRABLE } from '../../common/not-repairable.ts';
 import type { TableName } from '../../common/table-name.ts';
 import type { RepairProperties } from '../../openapi/manager-api/repair.ts';
 import type { ClusterTable } from '../cluster/table-inventory.ts';
 import { measureOnNodes } from '../cluster/table-sizes.ts';
 import { isLive } from '../cluster/topology.ts';
 import type { ClusterView } from './cluster-view.ts';
+import { tabletObstacle } from './down-nodes.ts';
 import type { RingPlan } from './plan/ring-plan.ts';
 import { orderTables } from './plan/table-order.ts';
 
@@ -27,6 +29,9 @@ export interface RepairPlan {
   warnings: string[];
 }
 
+const MIGRATING = 'its keyspace is being migrated to tablets; finish the migration or roll it back';
+export const UNREPAIRABLE_REASON = `it ${NOT_REPAIRABLE}`;
+
 /** Checks everything that can be checked before a repair starts, and changes nothing. */
 export async function planRepair(
   view: ClusterView,
@@ -37,6 +42,9 @@ export async function planRepair(
   const leftOut: RepairPlan['leftOut'] = [];
   const chosen: Omit<PlannedTable, 'size'>[] = [];
   for (const table of view.tables.filter((candidate) => isCandidate(candidate, scope))) {
+    if (table.migrating && scope.purpose === 'restore') {
+      throw invalid(`${table.keyspace}.${table.table} cannot be repaired while ${MIGRATING}`);
+    }
     const found = await ringOrReason(view, table, signal);
     if (typeof found !== 'string') chosen.push({ ...table, ring: found });
     else leftOut.push({ keyspace: table.keyspace, table: table.table, reason: found });
@@ -48,7 +56,8 @@ export async function planRepair(
       `host: tablets move between nodes, so --host cannot be used with the keyspace ${tabletTable.keyspace}; add --keyspace-replication vnodes`,
     );
   }
-  if (chosen.length === 0 && !scope.allow_empty) {
+  const hasUnrepairable = leftOut.some(({ reason }) => reason === UNREPAIRABLE_REASON);
+  if (chosen.length === 0 && !scope.allow_empty && !hasUnrepairable) {
     const [first] = leftOut;
     const cause = first
       ? `${first.keyspace}.${first.table} is left out because ${first.reason}`
@@ -99,7 +108,8 @@ async function ringOrReason(
   signal: AbortSignal,
 ): Promise<RingPlan | string> {
   if (table.replication === 'local') return 'it is local to each node';
-  if (table.companion === 'paxos') return 'it is repaired with its base table';
+  if (table.migrating) return MIGRATING;
+  if (table.companion === 'paxos') return UNREPAIRABLE_REASON;
   const ring = await view.ring(table, signal).catch((error: unknown) => {
     if (kindOf(error) !== 'not_found') throw error;
   });
@@ -107,13 +117,14 @@ async function ringOrReason(
   // The weekly task of a one-node cluster has nothing to do, which is no error.
   if (view.topology.nodes.length === 1) return ring;
   if (ring.fewestReplicas < 2) return 'it has a single replica';
+  if (view.isUnrepairable(table)) return UNREPAIRABLE_REASON;
   if (ring.fewestSelected < 2)
     return `some of it has fewer than two replicas in ${view.dcs.join(', ')}`;
   return ring.ranges.length > 0 ? ring : 'the node given with --host holds none of it';
 }
 
 function warningsOf(view: ClusterView, scope: RepairScope, hasTablets: boolean): string[] {
-  const warnings: string[] = [];
+  const warnings = [...view.topology.releaseNotices];
   if (!view.hasCql) {
     warnings.push(
       'CQL cannot be used, so views may be repaired before their base tables; check the login with "sctool status"',
@@ -122,5 +133,9 @@ function warningsOf(view: ClusterView, scope: RepairScope, hasTablets: boolean):
   if (scope.incremental_mode && hasTablets && !view.topology.capabilities.incrementalRepair) {
     warnings.push('--incremental-mode needs ScyllaDB 2025.4 or later; all data is repaired');
   }
-  return warnings;
+  for (const { excluded, address } of view.ignored) {
+    if (excluded) warnings.push(`${address} is excluded from the cluster, and so from this repair`);
+  }
+  const obstacle = hasTablets && tabletObstacle(view);
+  return obstacle ? [...warnings, obstacle] : warnings;
 }

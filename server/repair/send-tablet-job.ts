@@ -6,6 +6,7 @@ import {
   type TabletRepairResult,
 } from '../../openapi/node-api/repair.ts';
 import { isLive } from '../cluster/topology.ts';
+import { incrementalModeOf } from './incremental-mode.ts';
 import { runNodeJob } from './node-jobs.ts';
 import type { RingRange } from './plan/ring-plan.ts';
 import type { RepairRun } from './repair-run.ts';
@@ -55,12 +56,13 @@ export async function sendTabletJob(
 }
 
 function requestFor(
-  { view, setup }: RepairRun,
-  { table }: TableRepair,
+  run: RepairRun,
+  repair: TableRepair,
   { tablets, wholeTable }: TabletJob,
 ): TabletRepairRequest {
   const { narrowed, partial } = tablets[0]!.replicas;
-  const { capabilities, dcs } = view.topology;
+  const [{ view }, { table }] = [run, repair];
+  const { dcs } = view.topology;
   const upNodes = [...view.nodes.values()].filter(isLive).map((node) => node.hostId);
   return {
     keyspace: table.keyspace,
@@ -68,7 +70,7 @@ function requestFor(
     tokens: wholeTable ? 'all' : tablets.map((tablet) => String(tablet.end)),
     dcs: narrowed && view.dcs.length < dcs.length ? view.dcs : undefined,
     hostIds: partial ? upNodes : undefined,
-    incrementalMode: (capabilities.incrementalRepair && setup.scope.incremental_mode) || undefined,
+    incrementalMode: incrementalModeOf(run, repair),
   };
 }
 

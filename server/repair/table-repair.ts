@@ -1,5 +1,5 @@
 import { groupBy } from '../../common/group-by.ts';
-import { formatTable, type TableName } from '../../common/table-name.ts';
+import { formatTable } from '../../common/table-name.ts';
 import type { TokenRange } from '../../common/token.ts';
 import type { ClusterTable } from '../cluster/table-inventory.ts';
 import type { ReplicaSet, RingPlan, RingRange } from './plan/ring-plan.ts';
@@ -30,8 +30,6 @@ export class TableRepair {
   /** The ranges of each running job. */
   readonly inFlight = new Set<readonly RingRange[]>();
   dropped = false;
-  /** The table whose tablets this one shares, once the node has said so. */
-  colocatedWith?: TableName;
   #ring: RingPlan;
   readonly #tokens = new Map<Outcome, TokenSet>();
 

@@ -3,12 +3,22 @@ import type { ClusterTable } from '../cluster/table-inventory.ts';
 import { firstIndex } from './plan/token-set.ts';
 import type { RepairRun } from './repair-run.ts';
 
-/** The tablet that holds a token, and when it was last repaired without a filter; 0 if never. */
-export type RepairTimes = (token: bigint) => TokenRange & { time: number };
+/**
+ * What a tablet's last unfiltered repair left behind; nothing if there was none. Its `time` is that
+ * of the flush of hints before it, and 0 without one, as in every `tombstone_gc` mode but `repair`.
+ */
+interface RepairStamp extends TokenRange {
+  time?: number;
+  writtenAt?: bigint;
+}
+
+/** Gives the tablet that holds a token. */
+export type RepairTimes = (token: bigint) => RepairStamp;
 
 /**
  * The part of a tablet that was surely repaired between two readings. A merged tablet takes the
- * later time of its halves, so its time proves nothing about either.
+ * later time of its halves, so its time proves nothing about either. A split or merge writes times
+ * again, but never a 0: only a repair does that.
  */
 export function repairedBetween(
   before: RepairTimes,
@@ -16,7 +26,9 @@ export function repairedBetween(
   token: bigint,
 ): TokenRange[] {
   const [was, is] = [before(token), after(token)];
-  return is.time > was.time && is.start >= was.start && is.end <= was.end ? [is] : [];
+  const isNew =
+    is.time === 0 ? (is.writtenAt ?? 0n) > (was.writtenAt ?? 0n) : (is.time ?? 0) > (was.time ?? 0);
+  return isNew && is.start >= was.start && is.end <= was.end ? [is] : [];
 }
 
 /** Gives a function that reads the table's repair times, or undefined whenever CQL cannot tell. */
@@ -36,13 +48,17 @@ export function watchRepairTimes(
       )
     )[0]?.id;
     if (id === undefined) return undefined;
-    const rows = await session.query<{ last_token: bigint | null; repair_time: Date | null }>(
-      'SELECT last_token, repair_time FROM system.tablets WHERE table_id = ?',
+    const rows = await session.query<{
+      last_token: bigint | null;
+      repair_time: Date | null;
+      written_at: bigint | null;
+    }>(
+      'SELECT last_token, repair_time, WRITETIME(repair_time) AS written_at FROM system.tablets WHERE table_id = ?',
       [id],
     );
     const tablets = rows
-      .flatMap(({ last_token: end, repair_time: time }) =>
-        end === null ? [] : { end, time: time?.getTime() ?? 0 },
+      .flatMap(({ last_token: end, repair_time: time, written_at: writtenAt }) =>
+        end === null ? [] : { end, time: time?.getTime(), writtenAt: writtenAt ?? undefined },
       )
       .sort((a, b) => compareTokens(a.end, b.end));
     if (tablets.at(-1)?.end !== MAX_TOKEN) return undefined;

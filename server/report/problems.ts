@@ -8,6 +8,8 @@ import {
   type ReportProblem,
 } from '../../openapi/manager-api/report.ts';
 import { isRunning } from '../../openapi/manager-api/wire-constants.ts';
+import { describeLeftOut } from '../backup/left-out.ts';
+import { describeUnrepairable } from '../repair/colocated-tables.ts';
 import { isScheduled, type Task } from '../scheduler/task.ts';
 import { VALIDATE_TYPE } from '../validate/validate-kind.ts';
 import { makesBackups } from './backup-schedule.ts';
@@ -83,6 +85,8 @@ function* judgeLastBackup({ row, stored, unconfirmed }: LastBackup): Verdicts {
   const absent = newest?.record?.down_nodes.map(({ ip }) => ip) ?? [];
   if (absent.length > 0)
     yield ['notice', `the last backup of ${task} lacks nodes that were down: ${summarize(absent)}`];
+  for (const lack of describeLeftOut(newest?.record?.left_out))
+    yield ['warning', `the last backup of ${task} ${lack}`];
 }
 
 function* judgeContent({
@@ -105,9 +109,14 @@ function* judgeContent({
     yield ['notice', `stored data was last read back ${formatAge(ageMs)} ago; ${advice}`];
 }
 
-function* judgeCoverage({ uncovered_tables: tables, backups, unknowns }: Evidence): Verdicts {
+function* judgeCoverage({ uncovered_tables, backups, lastBackups, unknowns }: Evidence): Verdicts {
   if (unknowns.coverage !== undefined)
     yield ['warning', `cannot tell which tables are backed up: ${unknowns.coverage}`];
+  // No wider task would take what the last backup had to leave out.
+  const explained = lastBackups
+    .flatMap(({ stored }) => stored?.[0]?.record?.left_out ?? [])
+    .map(formatTable);
+  const tables = uncovered_tables?.filter((table) => !explained.includes(table));
   // With no schedule at all, that is the one thing to say.
   if (tables?.length && backups.some(({ scheduled }) => scheduled)) {
     yield [
@@ -129,6 +138,9 @@ function* judgeRepair({ repair, repairWarnings, unknowns, tasks, now }: Evidence
     const tables = atRisk.filter((table) => table.state === state);
     if (tables.length > 0) yield [severity, describeDeadlines(state, tables)];
   }
+
+  // Nothing that an operator does would clear a warning.
+  if (repair?.not_repairable) yield ['notice', describeUnrepairable(repair.not_repairable)];
 
   const unrepaired = atRisk.filter(({ state }) => state === 'never_repaired');
   if (unrepaired.length === 0) return;

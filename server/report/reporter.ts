@@ -1,5 +1,6 @@
 import { formatDuration, MINUTE } from '../../common/duration.ts';
 import { messageOf } from '../../common/errors.ts';
+import { formatTable } from '../../common/table-name.ts';
 import type { RepairStatus } from '../../openapi/manager-api/repair.ts';
 import type { ClusterReport, ProtectionReport } from '../../openapi/manager-api/report.ts';
 import { writeOutstanding } from '../api/task-wire.ts';
@@ -105,9 +106,11 @@ function tablesAtRisk({ tables }: RepairStatus): ClusterReport['repair'] {
       (state === 'never_repaired' && !internal),
   );
   const urgency = (seconds: number | null): number => seconds ?? Number.MAX_SAFE_INTEGER;
+  const unrepairable = tables.filter(({ state }) => state === 'not_repairable').map(formatTable);
   return {
     tables: tables.length,
     at_risk: atRisk.sort((a, b) => urgency(a.seconds_left) - urgency(b.seconds_left)),
+    not_repairable: unrepairable.length > 0 ? unrepairable : undefined,
   };
 }
 

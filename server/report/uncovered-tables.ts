@@ -7,6 +7,7 @@ import { parseBackupProperties } from '../backup/properties.ts';
 import { isWorthKeeping } from '../backup/target.ts';
 import type { ClusterConnection } from '../cluster/cluster-connection.ts';
 import { readTables, type ClusterTable } from '../cluster/table-inventory.ts';
+import { findUnsavable } from '../cluster/table-storage.ts';
 import type { Topology } from '../cluster/topology.ts';
 import type { RawProperties } from '../scheduler/task-kind.ts';
 import { isScheduled, labelOf, type Task } from '../scheduler/task.ts';
@@ -21,11 +22,12 @@ export async function readUncoveredTables(
 ): Promise<string[]> {
   const { tables } = await readTables(cluster, topology, signal);
   const left = new Set(tables.filter((table) => isWorthKeeping(table) && !table.internal));
+  const unsavable = await findUnsavable(cluster, topology, [...left]);
   for (const task of tasks.filter(makesBackups).filter(isScheduled)) {
     const taken = await takenBy(task, topology, [...left], signal).catch((error: unknown) => {
       throw inContext(labelOf(task), error);
     });
-    for (const table of taken) left.delete(table);
+    for (const table of taken) if (!unsavable.has(formatTable(table))) left.delete(table);
   }
   return [...left].map(formatTable).sort();
 }

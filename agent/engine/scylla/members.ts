@@ -16,7 +16,7 @@ export async function readHostIds(
 
 export function memberLister(
   rest: ScyllaRest,
-  _release?: () => Promise<Release>,
+  release: () => Promise<Release>,
 ): () => Promise<Member[]> {
   // A host ID never changes its datacenter or rack.
   const places = new Map<string, { dc: string; rack: string }>();
@@ -33,6 +33,12 @@ export function memberLister(
   const addresses = async (path: string): Promise<Set<string>> =>
     new Set(await rest.get(path, z.array(addressText)));
 
+  /** Only a node that is down can be one of them. */
+  async function readExcluded(): Promise<string[]> {
+    if (!(await release()).has('excludedNodes')) return [];
+    return rest.get('/storage_service/nodes/excluded', z.array(z.string()));
+  }
+
   return async () => {
     const [hosts, live, joining, leaving] = await Promise.all([
       readHostIds(rest),
@@ -40,6 +46,7 @@ export function memberLister(
       addresses('/storage_service/nodes/joining'),
       addresses('/storage_service/nodes/leaving'),
     ]);
+    const excluded = hosts.every(({ address }) => live.has(address)) ? [] : await readExcluded();
     return mapSettled(
       hosts,
       async ({ hostId, address }): Promise<Member> => ({
@@ -48,6 +55,7 @@ export function memberLister(
         ...(await placeOf(hostId, address)),
         up: live.has(address),
         state: joining.has(address) ? 'joining' : leaving.has(address) ? 'leaving' : 'normal',
+        excluded: excluded.includes(hostId) || undefined,
       }),
       8,
     );

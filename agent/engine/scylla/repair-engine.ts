@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { RepairEngine } from '../repair-engine.ts';
 import type { Release } from './release.ts';
-import { listActiveRepairs, startRangeRepair } from './repair-ranges.ts';
+import { countRangeRepairs, startRangeRepair } from './repair-ranges.ts';
 import { createTabletRepairs } from './repair-tablets.ts';
 import type { ScyllaRest } from './rest.ts';
 
@@ -13,7 +13,7 @@ export function createScyllaRepairs(
     throttlesRanges: true,
     repairRanges: (request) => startRangeRepair(rest, request),
     tablets: createTabletRepairs(rest, release),
-    activeRepairs: async () => (await listActiveRepairs(rest)).length,
+    activeRepairs: async () => countRangeRepairs(rest, await release()),
     schemaVersion: () => rest.get('/storage_service/schema_version', z.string()),
   };
 }

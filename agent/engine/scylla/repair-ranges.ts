@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { failed, unavailable } from '../../../common/errors.ts';
 import type { RangeRepairRequest, RunningRepair } from '../repair-engine.ts';
+import type { Release } from './release.ts';
 import { isRefusal, route, ScyllaRefusal, type ScyllaRest } from './rest.ts';
 
 const LONG_POLL_SECONDS = 10;
@@ -15,8 +16,25 @@ const repairTasks = z.array(
   }),
 );
 
-export function listActiveRepairs(rest: ScyllaRest): Promise<number[]> {
+function listActiveRepairs(rest: ScyllaRest): Promise<number[]> {
   return rest.get('/storage_service/active_repair', z.array(z.number()));
+}
+
+function listRepairTasks(rest: ScyllaRest): Promise<z.output<typeof repairTasks>> {
+  return rest.get('/task_manager/list_module_tasks/repair', repairTasks);
+}
+
+/** The node lists each tablet that it is repairing as active too, and may do so of its own accord. */
+export async function countRangeRepairs(rest: ScyllaRest, release: Release): Promise<number> {
+  const active = await listActiveRepairs(rest);
+  if (active.length === 0 || !release.has('tabletRepair')) return active.length;
+  const onTablets = await rest.get('/storage_service/keyspaces', z.array(z.string()), {
+    query: { replication: 'tablets' },
+  });
+  const ofRanges = (await listRepairTasks(rest)).filter(
+    ({ keyspace }) => !onTablets.includes(keyspace),
+  );
+  return active.filter((id) => ofRanges.some((task) => task.sequence_number === id)).length;
 }
 
 export async function startRangeRepair(
@@ -59,7 +77,7 @@ export async function startRangeRepair(
 }
 
 async function abortRepair(rest: ScyllaRest, keyspace: string, id: number): Promise<boolean> {
-  const tasks = await rest.get('/task_manager/list_module_tasks/repair', repairTasks);
+  const tasks = await listRepairTasks(rest);
   const own = tasks.find(
     (task) => task.type === 'repair' && task.keyspace === keyspace && task.sequence_number === id,
   );
@@ -80,18 +98,9 @@ async function abortRepair(rest: ScyllaRest, keyspace: string, id: number): Prom
   return true;
 }
 
-/** A node that kept running has gained at least as much uptime as has passed here. */
+/** The generation rises at each start, and unlike the uptime it is the same on every shard. */
 async function watchForRestart(rest: ScyllaRest): Promise<() => Promise<boolean>> {
-  const readUptime = (): Promise<number> => rest.get('/system/uptime_ms', z.number());
-  let uptime = await readUptime();
-  let readAt = performance.now();
-  let restarted = false;
-  return async () => {
-    // The node's clock is coarse, and may drift from ours.
-    const expected = uptime + (performance.now() - readAt) * 0.99 - 50;
-    uptime = await readUptime();
-    readAt = performance.now();
-    restarted ||= uptime < expected;
-    return restarted;
-  };
+  const read = (): Promise<number> => rest.get('/storage_service/generation_number', z.number());
+  const generation = await read();
+  return async () => (await read()) !== generation;
 }

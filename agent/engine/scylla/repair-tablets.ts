@@ -8,7 +8,7 @@ import { taskStatus } from './node-task.ts';
 import type { Release } from './release.ts';
 import { isRefusal, route, ScyllaRefusal, type ScyllaRest } from './rest.ts';
 
-const LONG_POLL_SECONDS = 10;
+const LONGEST_PAUSE_MS = 5 * SECOND;
 const TASK_GONE = /task with id .* not found/;
 const IN_REPAIR = /is already in repair(?: by tablet_task_id=([\w-]+))?/;
 const COLOCATED = /colocated with the base table '(.+?)'\.'(.+?)'/;
@@ -25,12 +25,14 @@ export function createTabletRepairs(
       });
   }
 
-  function follow(requestId: string, tellsOutcome: boolean): RunningRepair<TabletRepairResult> {
+  function follow(requestId: string): RunningRepair<TabletRepairResult> {
     let aborted = false;
     async function awaitOutcome(): Promise<TabletRepairResult> {
-      await awaitEnd(rest, requestId);
+      const isDone = await awaitEnd(rest, requestId);
       if (aborted) throw failed(`the tablet repair ${requestId} was aborted`);
-      return tellsOutcome ? readOutcome(rest, requestId) : { outcome: 'ended' };
+      return isDone
+        ? { outcome: 'repaired' }
+        : { outcome: 'ended', flushCacheMs: await readFlushCache(rest) };
     }
     return {
       requestId,
@@ -51,9 +53,9 @@ export function createTabletRepairs(
       if (request.incrementalMode && !version.has('incrementalRepair')) {
         throw invalid('an incremental mode needs ScyllaDB 2025.4 or later');
       }
-      for (let pauseMs = 50; ; pauseMs = Math.min(pauseMs * 2, 5 * SECOND)) {
+      for (let pauseMs = 50; ; pauseMs = Math.min(pauseMs * 2, LONGEST_PAUSE_MS)) {
         try {
-          return follow(await sendRequest(rest, request), version.has('tabletRepairOutcome'));
+          return follow(await sendRequest(rest, request));
         } catch (error) {
           if (isRefusal(error, COLOCATED)) return colocated(error);
           // The other request may be anyone's, so it is waited for and never aborted.
@@ -88,30 +90,31 @@ function colocated({ reason }: ScyllaRefusal): RunningRepair<TabletRepairResult>
   };
 }
 
-/** The wait says "done" once the request is gone, for whatever reason. */
-async function awaitEnd(rest: ScyllaRest, id: string): Promise<void> {
-  for (;;) {
-    try {
-      const { state, error } = await rest.get(route`/task_manager/wait_task/${id}`, taskStatus, {
-        query: { timeout: LONG_POLL_SECONDS },
+/**
+ * True if the request is known to have succeeded, and false if it is merely gone. It polls, because
+ * `wait_task` says "done" of an aborted request too, and each wait that times out stays on the node.
+ */
+async function awaitEnd(rest: ScyllaRest, id: string): Promise<boolean> {
+  const reply = taskStatus.extend({ keyspace: z.string().default('') });
+  for (const startedAt = performance.now(); ;) {
+    const status = await rest
+      .get(route`/task_manager/task_status/${id}`, reply)
+      .catch((error: unknown) => {
+        if (!isRefusal(error, TASK_GONE)) throw error;
       });
-      if (state === 'failed') throw failed(`the tablet repair ${id} failed: ${error || 'aborted'}`);
-      if (state === 'done') return;
-    } catch (error) {
-      if (isRefusal(error, TASK_GONE)) return;
-      if (!(error instanceof ScyllaRefusal && error.status === 408)) throw error;
+    if (status?.state === 'done') return true;
+    if (status?.state === 'failed') {
+      throw failed(`the tablet repair ${id} failed: ${status.error || 'aborted'}`);
     }
+    // The request of a dropped table names no keyspace, and its state never changes.
+    if (!status?.keyspace) return false;
+    // Each look costs the node a Raft barrier and a scan of all tablets.
+    await systemClock.sleep(Math.min(10 + (performance.now() - startedAt) / 10, LONGEST_PAUSE_MS));
   }
 }
 
-async function readOutcome(rest: ScyllaRest, id: string): Promise<TabletRepairResult> {
-  const status = await rest
-    .get(route`/task_manager/task_status/${id}`, taskStatus)
-    .catch((error: unknown) => {
-      if (!isRefusal(error, TASK_GONE)) throw error;
-    });
-  if (status?.state === 'failed') {
-    throw failed(`the tablet repair ${id} failed: ${status.error || 'aborted'}`);
-  }
-  return { outcome: status?.state === 'done' ? 'repaired' : 'ended' };
+function readFlushCache(rest: ScyllaRest): Promise<number | undefined> {
+  return rest
+    .get('/v2/config/repair_hints_batchlog_flush_cache_time_in_ms', z.number())
+    .catch(() => undefined);
 }

@@ -7,6 +7,7 @@ import { fullName, isDropped, isLocal, type Keyspace, type Table } from '../sche
 import type { ClusterState } from '../state.ts';
 import { reconcile } from '../storage/replicas.ts';
 import type { Task } from '../tasks.ts';
+import { flushHints } from './hints.ts';
 import { runJob } from './job.ts';
 
 export interface RangeRepair {
@@ -65,6 +66,16 @@ function run(repair: RangeRepair, task: Task): Promise<void> {
     parameters,
     outcome: 'running',
   };
+
+  const isIgnored = (each: ScyllaNode): boolean => repair.ignored.includes(each.address);
+  // Repair history is written only if exactly as many nodes took part as there are replicas.
+  job.freesTombstones = plans.every(({ table, ring }) => {
+    const copies = ringOf(state, table, node)[0]?.replicas.length;
+    return (
+      flushHints(state, table, isIgnored) !== undefined &&
+      ring.every(({ replicas }) => (smallTable ? job.participants : replicas).length === copies)
+    );
+  });
 
   task.progress.total = planned.length;
   return runJob(state, job, task.signal, async () => {

@@ -2,6 +2,9 @@ import type { ScyllaNode } from '../node.ts';
 import { compareTokens } from '../ring/token.ts';
 import { badRequest, type Call, type Route } from './route.ts';
 
+// How far real shards differ is not known.
+const SHARD_SKEW_MS = 100;
+
 const get = (path: string, handle: Route['handle']): Route => ({ route: `GET ${path}`, handle });
 
 export const identityRoutes: Route[] = [
@@ -14,7 +17,7 @@ export const identityRoutes: Route[] = [
   get('/storage_service/scylla_release_version', ({ node }) => node.release.version),
   get('/storage_service/release_version', () => '3.0.8'),
   get('/storage_service/generation_number', ({ node }) => node.generation),
-  get('/system/uptime_ms', ({ node }) => Math.floor(performance.now() - node.memory.startedAt)),
+  get('/system/uptime_ms', uptimeOfSomeShard),
   { ...get('/snitch/datacenter', (call) => hostOf(call)?.dc ?? 'UNKNOWN_DC'), optional: ['host'] },
   { ...get('/snitch/rack', (call) => hostOf(call)?.rack ?? 'UNKNOWN_RACK'), optional: ['host'] },
   get('/gossiper/endpoint/live', (call) => addressesOf(call, ({ up }) => up)),
@@ -22,7 +25,12 @@ export const identityRoutes: Route[] = [
   ...['joining', 'leaving', 'moving'].map((name) =>
     get(`/storage_service/nodes/${name}`, (call) => addressesOf(call, (n) => n.status === name)),
   ),
-  { ...get('/storage_service/nodes/excluded', () => []), since: '2026.1' },
+  {
+    ...get('/storage_service/nodes/excluded', ({ state }) =>
+      state.nodes.filter((node) => state.excluded.has(node)).map(({ hostId }) => hostId),
+    ),
+    since: '2026.1',
+  },
   get('/storage_service/tokens', ({ state }) => tokensOf(state.nodes)),
   get('/storage_service/tokens/{endpoint}', (call) =>
     tokensOf([call.state.nodeAt(call.text('endpoint'))]),
@@ -44,6 +52,13 @@ export const identityRoutes: Route[] = [
     },
   },
 ];
+
+/** Any shard may take the connection, and each counts from its own start. */
+function uptimeOfSomeShard(call: Call): number {
+  const { shards, memory } = call.node;
+  const [shard = 0] = call.shuffled(Array.from({ length: shards }, (_, index) => index));
+  return Math.floor(performance.now() - memory.startedAt) + shard * SHARD_SKEW_MS;
+}
 
 function addressesOf(call: Call, test: (node: ScyllaNode) => boolean): string[] {
   return call.shuffled(call.state.nodes.filter(test)).map(({ address }) => address);

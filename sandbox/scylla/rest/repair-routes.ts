@@ -113,7 +113,7 @@ function checkCombination(call: Call, repair: RangeRepair): void {
   if (call.flag('incremental')) throw runtimeError('unsupported incremental repair');
   if (call.flag('trace')) throw runtimeError('unsupported trace');
   if (node.status !== 'normal') throw runtimeError('Node is not in NORMAL status yet!');
-  if (keyspace.initialTablets !== undefined) {
+  if (keyspace.initialTablets !== undefined || keyspace.migrating) {
     if (node.release.has('2025.4')) {
       throw new HttpError(403, `Cannot repair tablet keyspace ${keyspace.name}`);
     }

@@ -1,5 +1,6 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as delay } from 'node:timers/promises';
 import { ringOf, vnodeRing, type RingRange } from '../ring/placement.ts';
+import { isTopologyBusy } from '../ring/tablets.ts';
 import { isInternal, isLocal, type Keyspace, type Table } from '../schema/model.ts';
 import { flushTables } from '../storage/stored-schema.ts';
 import { runtimeError, type Call, type Route } from './route.ts';
@@ -57,13 +58,14 @@ export const tableRoutes: Route[] = [
     route: 'POST /storage_service/tablets/balancing',
     since: '6.0',
     required: ['enabled'],
-    handle(call) {
+    async handle(call) {
       const enabled = call.text('enabled');
       if (enabled !== 'true' && enabled !== 'false') {
         throw runtimeError("Parameter must be either 'true' or 'false'");
       }
       call.requireQuorum();
       call.state.balancing.set(enabled === 'true');
+      await awaitTransitions(call, enabled === 'true');
     },
   },
   {
@@ -75,6 +77,17 @@ export const tableRoutes: Route[] = [
     },
   },
 ];
+
+/** The setting is stored by now. Later releases wait only to pause, and only for what has begun. */
+async function awaitTransitions({ state, node }: Call, enabled: boolean): Promise<void> {
+  const maps = state.tables.flatMap(({ tablets }) => tablets?.transitions ?? []);
+  const begun = maps.flatMap((map) => Array.from(map.keys(), (range) => ({ map, range })));
+  const isBusy = state.release.has('2025.4.3')
+    ? () => begun.some(({ map, range }) => map.has(range))
+    : () => isTopologyBusy(state);
+  if (enabled && node.release.has('2025.4.3')) return;
+  while (isBusy()) await delay(10, undefined, { signal: node.stopping });
+}
 
 function listKeyspaces(call: Call): string[] {
   const { type = 'all', replication = 'all' } = call.parameters;

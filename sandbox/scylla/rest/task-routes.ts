@@ -19,7 +19,14 @@ export const taskRoutes: Route[] = [
   },
   {
     route: 'GET /task_manager/task_status/{task_id}',
-    handle: (call) => readStatus(call, taskOf(call)),
+    handle(call) {
+      const task = taskOf(call);
+      const { kind, keyspace, table } = task.spec;
+      const isOrphan = kind === 'cluster' && !call.state.findTable(keyspace, table);
+      // The request of a dropped table keeps the state that a blank status has.
+      const blank = isOrphan ? { state: 'created', keyspace: '', table: '' } : {};
+      return { ...readStatus(call, task), ...blank };
+    },
   },
   {
     route: 'GET /task_manager/wait_task/{task_id}',
@@ -27,7 +34,10 @@ export const taskRoutes: Route[] = [
     async handle(call) {
       const task = taskOf(call);
       await waitFor(task, call.integer('timeout'));
-      if (task.state === 'running') throw new HttpError(408, 'Timed out waiting for the task');
+      if (task.state === 'running') {
+        if (++task.abandonedWaits === 2) call.violation('piles up waiters on one task');
+        throw new HttpError(408, 'Timed out waiting for the task');
+      }
       // The wait for a tablet repair sees only that the request is gone, not why.
       const outcome = task.spec.kind === 'cluster' ? { state: 'done', error: '' } : {};
       return { ...readStatus(call, task), ...outcome };
@@ -84,6 +94,7 @@ function taskOf(call: Call): Task {
   const id = call.text('task_id');
   const task = tasksOf(call).find((each) => each.id === id);
   if (!task) throw badRequest(`task with id ${id} not found`);
+  task.wasAskedAbout = true;
   return task;
 }
 

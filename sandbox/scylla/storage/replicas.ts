@@ -26,10 +26,19 @@ export class Stream {
 }
 
 /** Gives each of a range's `replicas` the newest version of its rows that any of them has. */
-export function reconcile(table: Table, ranges: Ring): void {
+export function reconcile(
+  table: Table,
+  ranges: Ring,
+  isRead: (node: ScyllaNode, row: Row) => boolean = () => true,
+): void {
   const stream = new Stream(table);
   for (const range of ranges) {
-    const held = range.replicas.flatMap((node) => node.store(table).rowsIn(range));
+    const held = range.replicas.flatMap((node) =>
+      node
+        .store(table)
+        .rowsIn(range)
+        .filter((row) => isRead(node, row)),
+    );
     for (const row of mergeInto(new Map(), held).values()) {
       for (const node of range.replicas) {
         if (supersedes(row, node.store(table).get(row.key))) stream.send(node, row);

@@ -60,9 +60,14 @@ async function tablesAtRisk(run: Run): Promise<TableName[]> {
   const indexed = ledger.state.views.filter(({ type }) => type === 'index').map(baseOf);
   const settings = await readTableSettings(await cluster.cql());
   const ageSeconds = (services.clock.now() - snapshotTagTime(ledger.state.tag)) / SECOND;
+  // The nodes that were backed up remember later repairs, and collect deletions on their strength.
+  const isSameNode = options.nodesMapping.some(
+    ({ source, target }) => source.host_id === target.host_id,
+  );
   const expiring = (await changes.entries(heldTombstones))
     .map(({ undo }) => undo)
     .filter((rule) => {
+      if (modeOf(rule) === 'repair') return isSameNode;
       const grace = ('gcGraceSeconds' in rule ? rule : settings.get(formatTable(rule)))
         ?.gcGraceSeconds;
       return modeOf(rule) === 'timeout' && ageSeconds >= (grace ?? 0);

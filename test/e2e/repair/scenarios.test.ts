@@ -159,23 +159,6 @@ describe('on a current ScyllaDB', () => {
     expect((await status()).last_repair).toBeNull();
   });
 
-  it('a colocated view is repaired through its base table, and not without it', async () => {
-    const { sim, keyspace, table, start, run } = scene(cluster, { ...inDc1, tablets: 4 });
-    sim.execute(
-      `CREATE MATERIALIZED VIEW ${keyspace}.by_value AS SELECT key, value FROM ${table} WHERE key IS NOT NULL AND value IS NOT NULL PRIMARY KEY (key, value)`,
-    );
-    const { progress } = await run();
-    expect(progress.tables).toMatchObject([
-      { table: 'orders', success: 4 },
-      { table: 'by_value', success: 4 },
-    ]);
-    const alone = await cluster.waitForStatus(
-      await start({ keyspace: [`${keyspace}.by_value`] }),
-      'ERROR',
-    );
-    expect(alone.run.cause).toContain(`add ${table} to --keyspace`);
-  });
-
   it('a tablet table that is dropped before its turn is skipped', async () => {
     const [first, doomed] = [1, 2].map(() => scene(cluster, { ...inDc1, tablets: 4 }));
     const { sim } = first;

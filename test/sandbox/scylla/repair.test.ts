@@ -126,8 +126,38 @@ describe('repair of tablets', () => {
     await expectRefusal(`GET /task_manager/task_status/${id}`, 400, 'not found');
   });
 
+  test('can be waited for by the client that has just started it', async () => {
+    const { sim, ok } = await diverged(true, { release: '2025.1' });
+    const { tablet_task_id: id } = await ok(`${START}&tokens=all`);
+    sim.rest.delay('wait_task', 50);
+    expect((await ok(`GET /task_manager/wait_task/${id}`)).state).toBe('done');
+    sim.assertRows(TABLE, ROWS);
+  });
+
+  test.each([
+    ['2025.1.10', 'done'],
+    ['2025.1.11', 'failed'],
+  ])(
+    'on %s, one tablet is %s while any node is down, and the topology stays busy',
+    async (release, outcome) => {
+      const { sim, ok } = await diverged(true, { release }, 2);
+      const { replicas, end } = sim.ring(TABLE)[0];
+      const other = sim.nodes.find((node) => !replicas.includes(node));
+      await sim.stopNode(other);
+      const { tablet_task_id: id } = await ok(`${START}&tokens=${end}`, replicas[0]);
+      await ok(`GET /task_manager/task_status/${id}`, replicas[0]);
+      await expect.poll(() => sim.repairs.log[0]?.outcome).toBe(outcome);
+      const state = () =>
+        sim.execute('SELECT transition_state FROM system.topology')[0].transition_state;
+      expect(state()).toBe('tablet migration');
+      await sim.startNode(other);
+      await expect.poll(state).toBeFalsy();
+    },
+  );
+
   test('is refused, or recorded as a violation', async () => {
-    const { sim, ok, expectRefusal, expectViolation } = await diverged(true);
+    const nodes = ['r1', 'r2', 'r3'].map((rack) => ({ rack }));
+    const { sim, ok, expectRefusal, expectViolation } = await diverged(true, { nodes });
     const all = `${START}&tokens=all`;
     sim.createTable('old.orders');
     sim.execute(`CREATE INDEX by_value ON ${TABLE} ((key), value)`);

@@ -70,6 +70,22 @@ it('a tablet that no window is long enough for is given up alone', async () => {
   expect(model.repaired.size).toBe(TABLETS - 1);
 });
 
+it.each([
+  [undefined, 'may have been aborted'],
+  [3_600_000, undefined],
+])(
+  'with flushes cached for %s ms, a time ten minutes old gives the error: %s',
+  async (flushCacheMs, error) => {
+    const { cluster, repaired } = tabletCluster({});
+    for (const { end } of cluster.ring.ranges)
+      repaired.set(`${end}`, new Date(Date.now() - 600_000));
+    const finished = Promise.resolve({ outcome: 'ended' as const, flushCacheMs });
+    cluster.tablets!.start = async () => ({ finished, abort: async () => true });
+    const ending = await cluster.start({ intensity: 0, fail_fast: true }).ended;
+    expect(ending?.message).toEqual(error && expect.stringContaining(error));
+  },
+);
+
 it('tablets are confirmed again after CQL was away for a moment', async () => {
   const model = tabletCluster({ outcome: 'ended' });
   const { cluster, repaired } = model;

@@ -24,6 +24,7 @@ const STATES: Record<Table['state'], { tone: Tone; label: string }> = {
   overdue: { tone: 'bad', label: 'Overdue' },
   near: { tone: 'warn', label: 'Due soon' },
   never_repaired: { tone: 'warn', label: 'Never repaired' },
+  not_repairable: { tone: 'idle', label: 'Cannot be repaired on this release' },
   unknown: { tone: 'idle', label: 'Unknown' },
   ok: { tone: 'good', label: 'In time' },
   no_deadline: { tone: 'idle', label: 'No deadline' },
