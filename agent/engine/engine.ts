@@ -6,6 +6,7 @@ import type {
   ViewBuildState,
   ViewName,
 } from '../../openapi/node-api/node.ts';
+import type { ViewWriteCounts } from '../../openapi/node-api/restore.ts';
 import type { RepairEngine } from './repair-engine.ts';
 import type { SSTableRule } from './sstable-rule.ts';
 
@@ -48,6 +49,13 @@ export interface NativeTransfer {
   restore(target: NativeTarget & { tocNames: string[] }, signal: AbortSignal): Promise<void>;
 }
 
+/** The writes that a node sends to other nodes' views, in the background. */
+export interface ViewWrites {
+  count(): Promise<ViewWriteCounts>;
+  /** Resolves once each unacknowledged write that is old enough has arrived or is postponed. */
+  repeat(): Promise<void>;
+}
+
 /**
  * The local database node. Every method repeats safely, and resolves only if the work was done:
  * where the database reports success for doing nothing, the engine checks. Addresses are
@@ -82,6 +90,10 @@ export interface Engine {
   setAutoCompaction(table: TableName, enabled: boolean): Promise<void>;
   /** The least advanced state among the nodes that this one knows about. */
   viewBuild(view: ViewName): Promise<ViewBuildState>;
+  /** Absent if views are built after a load, and not filled by it. */
+  readonly viewWrites?: ViewWrites;
+  /** All its tables, views and indexes. */
+  flush(keyspace: string): Promise<void>;
 
   /** An existing directory of our own in which downloads wait, unseen by the node. */
   stagingDirectory(): Promise<string>;

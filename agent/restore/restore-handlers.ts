@@ -1,12 +1,15 @@
 import { posix } from 'node:path';
 import { manifestKey, tablePrefix } from '../../common/bucket-layout.ts';
-import { invalid, notFound } from '../../common/errors.ts';
+import { invalid, kindOf, notFound } from '../../common/errors.ts';
 import { parseLocation, type Location } from '../../common/location.ts';
 import {
+  countViewWrites,
   discardStaged,
+  flushKeyspaces,
   indexRestoreSource,
   loadBatch,
   probeRestoreSource,
+  repeatViewWrites,
   restoreBatchNatively,
   stageBatch,
 } from '../../openapi/node-api/restore.ts';
@@ -14,7 +17,7 @@ import { handleCall, handleJob, type Handler } from '../api/handler.ts';
 import { nativeStoreFor, type Endpoints } from '../backup/native-store.ts';
 import type { Buckets } from '../bucket/open-bucket.ts';
 import { RateLimiter } from '../bucket/rate-limiter.ts';
-import type { Engine } from '../engine/engine.ts';
+import type { Engine, ViewWrites } from '../engine/engine.ts';
 import { downloadBatch } from './download-batch.ts';
 import { RecentManifests } from './recent-manifests.ts';
 import { Staging } from './staging.ts';
@@ -51,6 +54,11 @@ export function restoreHandlers({
     const node = await engine.describe();
     if (!node.capabilities.nativeRestore) return invalid(NO_NATIVE_RESTORE);
     return nativeStoreFor(node, location, endpoints);
+  }
+
+  function viewWrites(): ViewWrites {
+    if (engine.viewWrites) return engine.viewWrites;
+    throw invalid('loads do not fill the views of this database');
   }
 
   return [
@@ -107,6 +115,22 @@ export function restoreHandlers({
         { ...target, store, bucket: location.bucket, prefix, tocNames },
         signal,
       );
+      return {};
+    }),
+
+    handleCall(countViewWrites, () => viewWrites().count()),
+
+    handleCall(repeatViewWrites, async () => {
+      await viewWrites().repeat();
+      return {};
+    }),
+
+    handleCall(flushKeyspaces, async ({ keyspaces }) => {
+      for (const keyspace of keyspaces) {
+        await engine.flush(keyspace).catch((error: unknown) => {
+          if (kindOf(error) !== 'not_found') throw error;
+        });
+      }
       return {};
     }),
 

@@ -110,3 +110,40 @@ export const discardStaged = defineJob({
   progress: nothing,
   result: nothing,
 });
+
+const viewWriteCounts = z.object({
+  /** The counts start again when this changes. */
+  generation: z.string(),
+  /** Sent to other nodes' views, and not answered with a success. */
+  unacknowledged: z.number(),
+  /** Writes of any kind that this node refused for their size. */
+  tooLarge: z.number(),
+  /** Writes of any kind that it has put aside to deliver later. */
+  postponed: z.number(),
+  /** From what age it repeats an unacknowledged write. */
+  repeatAfterMs: z.number(),
+});
+export type ViewWriteCounts = z.infer<typeof viewWriteCounts>;
+
+export const countViewWrites = defineCall({
+  name: 'count-view-writes',
+  summary: "How this node's writes to views stand, where loads fill views",
+  request: nothing,
+  reply: viewWriteCounts,
+});
+
+export const repeatViewWrites = defineCall({
+  name: 'repeat-view-writes',
+  summary: 'Send unacknowledged writes to views again; those that fail are postponed',
+  request: nothing,
+  reply: nothing,
+  timeoutMs: 30 * MINUTE,
+});
+
+export const flushKeyspaces = defineCall({
+  name: 'flush-keyspaces',
+  summary: 'Write what this node holds of these keyspaces in memory to disk',
+  request: z.object({ keyspaces: z.array(pathSegment) }),
+  reply: nothing,
+  timeoutMs: 30 * MINUTE,
+});

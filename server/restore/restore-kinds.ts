@@ -5,6 +5,7 @@ import { createdSchema, finishedSchemas } from './changes/created-schema.ts';
 import { droppedView } from './changes/dropped-views.ts';
 import { heldTombstones } from './changes/held-tombstones.ts';
 import { pausedCompaction, stagedFiles } from './changes/node-changes.ts';
+import { unconfirmedViews } from './changes/unconfirmed-views.ts';
 import { Ledger } from './ledger.ts';
 import { restoreMetrics } from './metrics.ts';
 import {
@@ -47,6 +48,7 @@ export function createRestoreKinds(services: RestoreServices, metrics: Registry)
     heldTombstones,
     pausedCompaction,
     stagedFiles,
+    unconfirmedViews,
   );
   return FLAVOURS.map((flavour) =>
     createKind(services, flavour, restoreMetrics(metrics, flavour.type)),

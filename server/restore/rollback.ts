@@ -8,6 +8,7 @@ import { readLeftovers, type Leftovers } from './changes/leftovers.ts';
 import type { PlannedTable } from './plan/restore-plan.ts';
 import { finish, stage } from './run-restore.ts';
 import type { RestoreServices, Run } from './services.ts';
+import { confirmViews } from './stages/confirm-views.ts';
 import { repair } from './stages/repair.ts';
 import { releaseTombstones } from './stages/tombstones.ts';
 import { recreateViews } from './stages/views.ts';
@@ -30,6 +31,7 @@ export async function runRollback(run: Run): Promise<void> {
   }
   await stage(run, 'ENABLE_TGC', releaseTombstones);
   await stage(run, 'RECREATE_VIEWS', recreateViews);
+  await confirmViews(run);
   await finish(run);
 }
 

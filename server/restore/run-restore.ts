@@ -1,10 +1,14 @@
+import { groupBy } from '../../common/group-by.ts';
+import { formatTable } from '../../common/table-name.ts';
 import type { RestoreStage } from '../../openapi/manager-api/restore.ts';
 import { droppedView } from './changes/dropped-views.ts';
 import { heldTombstones } from './changes/held-tombstones.ts';
 import { damageOf } from './data/batch-jobs.ts';
+import type { Ledger } from './ledger.ts';
 import { planRestore } from './plan/plan-restore.ts';
-import type { RestorePlan } from './plan/restore-plan.ts';
+import { refuseEmptied, type RestorePlan } from './plan/restore-plan.ts';
 import type { Run } from './services.ts';
+import { confirmViews, doubtViews } from './stages/confirm-views.ts';
 import { createSchema, settleEarlierSchema } from './stages/create-schema.ts';
 import { loadData } from './stages/load-data.ts';
 import { forgetOvertakenRepair, repairRestoredTables } from './stages/repair.ts';
@@ -24,6 +28,7 @@ export async function runRestore(run: Run): Promise<void> {
       if (schema) await stage(run, 'SCHEMA', () => createSchema(run, plan, schema));
       if (options.restore_tables) {
         await stage(run, 'DROP_VIEWS', () => dropViews(run, plan));
+        await doubtViews(run, plan);
         await stage(run, 'DISABLE_TGC', () => holdTombstones(run, plan));
       }
       if (plan.sources.length > 0) await stage(run, 'DATA', () => loadData(run, plan));
@@ -32,6 +37,8 @@ export async function runRestore(run: Run): Promise<void> {
       if (!ledger.isPast('REPAIR')) await stage(run, 'REPAIR', repairRestoredTables);
       await stage(run, 'ENABLE_TGC', releaseTombstones);
       await stage(run, 'RECREATE_VIEWS', recreateViews);
+      await confirmViews(run);
+      refuseEmptied(ledger.state.tag, emptiedTables(ledger));
     }
     await finish(run);
   } finally {
@@ -69,6 +76,16 @@ async function initialise(run: Run): Promise<RestorePlan> {
     omissions: [...new Set([...ledger.state.omissions, ...plan.omissions])],
   });
   return plan;
+}
+
+/** Those of which every SSTable turned out to be damaged when it was downloaded. */
+function emptiedTables({ batches, state }: Ledger): RestorePlan['tables'] {
+  const byTable = groupBy(batches.values(), ({ target }) => formatTable(target));
+  return state.tables.filter(({ target }) =>
+    byTable
+      .get(formatTable(target))
+      ?.every(({ source, damaged }) => damaged.length === source.sstables.length),
+  );
 }
 
 /** The last run's report is the one that people read, so it repeats what earlier runs left out. */

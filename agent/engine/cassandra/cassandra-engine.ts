@@ -20,8 +20,10 @@ import { STORAGE_SERVICE, STRING, STRINGS, tableBean } from './mbeans.ts';
 import { createCassandraRepairs } from './repair-engine.ts';
 import { readMembers, readRing } from './ring.ts';
 import { cassandraSSTables } from './sstable-rule.ts';
+import { createViewWrites } from './view-writes.ts';
 
 const TAKE_SNAPSHOT = `takeSnapshot(${STRING},java.util.Map,${STRINGS})`;
+const FLUSH = `forceKeyspaceFlush(${STRING},${STRINGS})`;
 const CLEAR_SNAPSHOT = `clearSnapshot(${STRING},${STRINGS})`;
 
 export function createCassandraEngine(config: CassandraConfig): Engine {
@@ -44,6 +46,7 @@ export function createCassandraEngine(config: CassandraConfig): Engine {
     ...createLoader(jolokia, describe, config),
     sstableRule: cassandraSSTables,
     repairs: createCassandraRepairs(jolokia),
+    viewWrites: createViewWrites(jolokia),
     describe,
     ping: () => requireStarted(jolokia),
     members: () => readMembers(jolokia),
@@ -53,6 +56,13 @@ export function createCassandraEngine(config: CassandraConfig): Engine {
     tableSizes: (tables) => readTableSizes(jolokia, tables),
     awaitSchema: () => awaitSchemaAgreement(jolokia),
     setTabletBalancing: () => Promise.reject(invalid('Cassandra has no tablets')),
+
+    flush: (keyspace) =>
+      namingWhatIsMissing(
+        jolokia,
+        { keyspace },
+        jolokia.run(exec(STORAGE_SERVICE, FLUSH, keyspace, [])),
+      ),
 
     async takeSnapshot(tag, keyspace, tables) {
       // To Cassandra, no tables means all of them, in all keyspaces.

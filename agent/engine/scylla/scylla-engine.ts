@@ -84,6 +84,9 @@ export function createScyllaEngine(config: ScyllaConfig, log: Logger): Engine {
     setAutoCompaction: (table, enabled) =>
       toggles.run('node', () => toggleCompaction(table, enabled)),
 
+    flush: (keyspace) =>
+      rest.send('POST', route`/storage_service/keyspace_flush/${keyspace}`, { blocks: true }),
+
     async ping() {
       await release();
     },

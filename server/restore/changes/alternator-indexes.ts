@@ -5,7 +5,6 @@ import { CqlRefusal } from '../../cluster/cql-session.ts';
 import {
   connectAlternator,
   describeAlternatorTable,
-  isAlternatorTable,
   type AlternatorDefinition,
 } from '../schema/alternator-tables.ts';
 
@@ -30,7 +29,7 @@ export async function readAlternatorIndexes(
   tables: readonly TableName[],
 ): Promise<Typed[]> {
   const indexes: Typed[] = [];
-  for (const { keyspace, table } of tables.filter(isAlternatorTable)) {
+  for (const { keyspace, table } of tables) {
     const definition = await describeAlternatorTable(await connectAlternator(cluster), table);
     if (definition) indexes.push(...indexesOf(keyspace, definition));
   }

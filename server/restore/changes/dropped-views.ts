@@ -4,7 +4,6 @@ import type { ClusterConnection } from '../../cluster/cluster-connection.ts';
 import { CqlRefusal } from '../../cluster/cql-session.ts';
 import type { ChangeKind } from '../../cluster/journal.ts';
 import { Cursor } from '../cql/cursor.ts';
-import { isAlternatorTable } from '../schema/alternator-tables.ts';
 import { changeSchema, readLiveSchema } from '../schema/live-schema.ts';
 import { withoutId } from '../schema/move-object.ts';
 import { dropStatement, problemOf, type Schema, type SchemaObject } from '../schema/schema.ts';
@@ -80,20 +79,18 @@ export function subjectOf({ type, keyspace, name }: View): string {
 
 /** The views of these tables, as `schema` has them. One that cannot be read is left in place. */
 export function viewsIn(schema: Schema, tables: readonly TableName[]): View[] {
-  return tables
-    .filter((table) => !isAlternatorTable(table))
-    .flatMap((table) =>
-      schema
-        .derivedFrom(table)
-        .filter((object) => problemOf(object) === undefined)
-        .map((object) => ({
-          type: object.kind === 'index' ? 'index' : 'view',
-          keyspace: object.keyspace,
-          name: object.name,
-          baseTable: table.table,
-          create: repeatableCreate(object),
-        })),
-    );
+  return tables.flatMap((table) =>
+    schema
+      .derivedFrom(table)
+      .filter((object) => problemOf(object) === undefined)
+      .map((object) => ({
+        type: object.kind === 'index' ? 'index' : 'view',
+        keyspace: object.keyspace,
+        name: object.name,
+        baseTable: table.table,
+        create: repeatableCreate(object),
+      })),
+  );
 }
 
 export function dropView(cluster: ClusterConnection, view: View): Promise<void> {

@@ -1,14 +1,13 @@
 import { invalid } from '../../../common/errors.ts';
 import { firstFew } from '../../../common/summarize.ts';
 import { formatTable, type TableName } from '../../../common/table-name.ts';
-import { isAlternatorTable } from '../schema/alternator-tables.ts';
 import { compareTables } from '../schema/compare-tables.ts';
 import type { Schema } from '../schema/schema.ts';
 import type { Planning, TablePair } from './restore-plan.ts';
 
 /** Refuses tables that the backup's files do not fit, with every difference. */
 export function checkColumns(
-  { warn }: Planning,
+  { ownTables, warn }: Planning,
   pairs: readonly TablePair[],
   schemas: { saved: Schema | undefined; target: Schema },
 ): void {
@@ -29,7 +28,7 @@ export function checkColumns(
     for (const difference of harmless) warn(`${formatTable(pair.target)}: ${difference}`);
     if (fatal.length === 0) return [];
     // A column that is added by hand would stay hidden from the table's indexes.
-    const advice = isAlternatorTable(pair.source)
+    const advice = ownTables.isAlternatorTable(pair.source)
       ? " (older releases keep an index's key in a column: delete the table, and add --restore-schema)"
       : '';
     return `${formatTable(pair.target)}: ${fatal.join(', and ')}${advice}`;

@@ -144,6 +144,7 @@ export async function planRestore(job: Job, headway = NO_HEADWAY): Promise<Resto
     backup,
     nodes,
     capabilities: planning.capabilities,
+    ownTables: planning.ownTables,
     schema,
     tables,
     sources,

@@ -17,7 +17,7 @@ export interface Originals {
 /**
  * A load that reaches every replica fills materialized views as it goes, so they stay in place.
  * That is slower than a build, but Cassandra starts building before all nodes know the new view,
- * and loses the rows that it sends to them meanwhile.
+ * and the rows that it sends to them meanwhile arrive only when it repeats them.
  */
 export function loadFillsViews({ primaryReplicaLoad }: Capabilities): boolean {
   return !primaryReplicaLoad;
@@ -28,7 +28,7 @@ export function loadFillsViews({ primaryReplicaLoad }: Capabilities): boolean {
  * that is in the journal, unless somebody has since put it back in their own way.
  */
 export async function readOriginals(
-  { cluster, capabilities }: Pick<Planning, 'cluster' | 'capabilities'>,
+  { cluster, capabilities, ownTables }: Pick<Planning, 'cluster' | 'capabilities' | 'ownTables'>,
   schema: Schema,
   tables: readonly TableName[],
   leftovers: Leftovers,
@@ -37,12 +37,15 @@ export async function readOriginals(
   const names = new Set(tables.map(formatTable));
   const views = [
     ...leftovers.views.filter((view) => names.has(formatTable(baseOf(view)))),
-    ...viewsIn(schema, tables).filter(
-      ({ type }) => type !== 'view' || !loadFillsViews(capabilities),
-    ),
+    ...viewsIn(
+      schema,
+      tables.filter((table) => !ownTables.isAlternatorTable(table)),
+    ).filter(({ type }) => type !== 'view' || !loadFillsViews(capabilities)),
     ...(await readAlternatorIndexes(
       cluster,
-      tables.filter((table) => settings.has(formatTable(table))),
+      tables.filter(
+        (table) => ownTables.isAlternatorTable(table) && settings.has(formatTable(table)),
+      ),
     )),
   ];
   const recorded = new Map(leftovers.tombstones.map((held) => [formatTable(held), held]));

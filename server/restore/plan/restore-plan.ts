@@ -45,6 +45,7 @@ export interface RestorePlan {
   backup: StoredBackup;
   nodes: LiveNode[];
   capabilities: Capabilities;
+  ownTables: OwnTables;
   /** Absent if no schema is left to create by statements. */
   schema?: SchemaWork;
   tables: PlannedTable[];

@@ -68,10 +68,6 @@ export function storageOf(tableName: string): TableName {
   return { keyspace: `alternator_${tableName}`, table: tableName };
 }
 
-export function isAlternatorTable({ keyspace, table }: TableName): boolean {
-  return keyspace === storageOf(table).keyspace;
-}
-
 export function definitionOf({ describe }: AlternatorTableSchema): AlternatorDefinition {
   return tableDefinition.parse(describe);
 }

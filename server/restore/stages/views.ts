@@ -14,6 +14,7 @@ import {
   type View,
 } from '../changes/dropped-views.ts';
 import { readLeftovers } from '../changes/leftovers.ts';
+import type { TrackedView } from '../ledger.ts';
 import { readOriginals } from '../plan/read-originals.ts';
 import type { RestorePlan } from '../plan/restore-plan.ts';
 import { awaitSchemaOn, readLiveSchema } from '../schema/live-schema.ts';
@@ -21,11 +22,11 @@ import type { Run } from '../services.ts';
 import { awaitBuilds, isExternal } from './view-builds.ts';
 
 /** A load would update them row by row; building them afterwards is much cheaper. */
-export async function dropViews(run: Run, { capabilities }: RestorePlan): Promise<void> {
+export async function dropViews(run: Run, { capabilities, ownTables }: RestorePlan): Promise<void> {
   const { cluster, changes, ledger, signal } = run;
   const leftovers = await readLeftovers(run);
   const { views } = await readOriginals(
-    { cluster, capabilities },
+    { cluster, capabilities, ownTables },
     await readLiveSchema(cluster),
     ledger.preparedTables,
     leftovers,
@@ -37,18 +38,24 @@ export async function dropViews(run: Run, { capabilities }: RestorePlan): Promis
     // A view that exists is newer than any record of it.
     if (exists) await changes.keep(droppedView, subjectOf(view));
     const record = exists ? await recordIfItReturns(run, view) : view;
-    if (!record) continue;
-    await changes.make(droppedView, subjectOf(view), {
-      read: () => Promise.resolve(record),
-      apply: () =>
-        dropView(cluster, view).catch((error: unknown) => {
-          throw inContext(`cannot drop ${view.keyspace}.${view.name}`, error);
-        }),
-    });
+    if (record) await dropRecorded(run, record);
   }
 }
 
-async function recordIfItReturns({ cluster, ledger }: Run, view: View): Promise<View | undefined> {
+export async function dropRecorded({ changes, cluster }: Run, view: View): Promise<void> {
+  await changes.make(droppedView, subjectOf(view), {
+    read: () => Promise.resolve(view),
+    apply: () =>
+      dropView(cluster, view).catch((error: unknown) => {
+        throw inContext(`cannot drop ${view.keyspace}.${view.name}`, error);
+      }),
+  });
+}
+
+export async function recordIfItReturns(
+  { cluster, ledger }: Run,
+  view: View,
+): Promise<View | undefined> {
   try {
     return await rehearseReturn(cluster, view);
   } catch (error) {
@@ -63,9 +70,17 @@ async function recordIfItReturns({ cluster, ledger }: Run, view: View): Promise<
   }
 }
 
-export async function recreateViews(run: Run): Promise<void> {
-  const { cluster, changes, ledger, services, signal } = run;
-  const { views } = ledger.state;
+export function recreateViews(run: Run): Promise<void> {
+  return buildViews(run, run.ledger.state.views);
+}
+
+/** Creates the views that are dropped, and waits for their builds. `check` runs at each look. */
+export async function buildViews(
+  run: Run,
+  views: TrackedView[],
+  check?: () => Promise<void>,
+): Promise<void> {
+  const { cluster, changes, services, signal } = run;
   if (views.length === 0) return;
   await mapSettled(
     views,
@@ -80,7 +95,13 @@ export async function recreateViews(run: Run): Promise<void> {
   await awaitSchemaOn(nodes, signal);
   const tables = await readTableSettings(await cluster.cql());
   const building = views.filter((view) => tables.has(formatTable(baseOf(view))));
-  const statesOnNodes = ({ keyspace, baseTable, name, type }: View): Promise<ViewBuildState[]> => {
+  const statesOnNodes = async ({
+    keyspace,
+    baseTable,
+    name,
+    type,
+  }: View): Promise<ViewBuildState[]> => {
+    await check?.();
     const request = { keyspace, baseTable, name, type: type === 'index' ? type : 'view' } as const;
     return mapSettled(nodes, ({ agent }) => agent.call(getViewBuild, request, { signal }));
   };

@@ -1,0 +1,384 @@
+// Restores on a cluster with a past. Each case is judged by the rows on the replicas.
+import { existsSync, readdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, describe, expect, it } from 'vitest';
+import { splitStatements } from '../../server/restore/cql/tokens.ts';
+import { withCql } from '../../sandbox/launcher/cql-client.ts';
+import { runProgram } from '../../sandbox/launcher/programs.ts';
+import { useDeployment } from '../support/deployment.ts';
+
+// A write that is refused for its size can then be small, and a lost one is repeated soon.
+const yaml = { commitlog_segment_size: '4MiB', write_request_timeout: '10s' };
+const d = useDeployment({
+  engine: 'cassandra',
+  datacenters: { dc1: 2, dc2: 1 },
+  cassandra: { yaml },
+});
+const EVERYWHERE = { dc1: 2, dc2: 1 };
+
+async function run(...statements: string[]) {
+  for (const statement of statements) await d.cql(statement);
+}
+
+function createKeyspace(name: string, factors: Record<string, number> = EVERYWHERE) {
+  const replication = Object.entries(factors).map(([dc, count]) => `'${dc}': ${count}`);
+  return run(
+    `CREATE KEYSPACE ${name} WITH replication = {'class': 'NetworkTopologyStrategy', ${replication.join()}}`,
+  );
+}
+
+async function fill(table: string, count: number) {
+  const rows = Object.fromEntries(Array.from({ length: count }, (_, n) => [`k${n}`, `v${n}`]));
+  const inserts = Object.entries(rows).map(
+    ([key, value]) => `INSERT INTO ${table} (key, value) VALUES ('${key}', '${value}');`,
+  );
+  await run(`BEGIN UNLOGGED BATCH ${inserts.join(' ')} APPLY BATCH`);
+  return rows;
+}
+
+async function keyValueTable(table: string, count: number, options = '') {
+  await run(`CREATE TABLE ${table} (key text PRIMARY KEY, value text) ${options}`);
+  return fill(table, count);
+}
+
+async function backUp(keyspace: string) {
+  const { progress, run } = await d.runTask('backup', {
+    location: [d.location],
+    keyspace: [keyspace],
+  });
+  expect(run.notices ?? []).toEqual([]);
+  return progress.snapshot_tag as string;
+}
+
+/** With what both streams printed. */
+async function restore(tag: string, ...flags: string[]) {
+  const wait = flags.includes('--dry-run') ? [] : ['--wait', '-r', '0'];
+  const { code, stdout, stderr } = await d.sctool(
+    ...['restore', '-L', d.location, '-T', tag, '--restore-tables', ...wait, ...flags],
+  );
+  return { code, output: stdout + stderr };
+}
+
+async function restoreOk(tag: string, ...flags: string[]) {
+  const { code, output } = await restore(tag, ...flags);
+  expect(code, output).toBe(0);
+  return output;
+}
+
+/** What a node itself holds, of a table that it replicates whole. */
+const countOn = (index: number, table: string) =>
+  withCql(d.nodes[index]!, undefined, async (client) => {
+    const { rows } = await client.execute(`SELECT count(*) FROM ${table}`, [], { consistency: 1 });
+    return Number(rows[0]!.count);
+  });
+
+const count = async (source: string) =>
+  Number((await d.cql(`SELECT count(*) FROM ${source}`))[0].count);
+
+function storedFiles(keyspace: string) {
+  return readdirSync(d.storageDir, { recursive: true, encoding: 'utf8' })
+    .filter((path) => path.includes(`/keyspace/${keyspace}/`))
+    .map((path) => join(d.storageDir, path));
+}
+
+const withoutToc = (keyspace: string) =>
+  storedFiles(keyspace).filter(
+    (path) => path.endsWith('-Data.db') && !existsSync(path.replace(/Data\.db$/, 'TOC.txt')),
+  );
+
+describe('SSTables that were streamed whole', () => {
+  beforeAll(() => createKeyspace('streamed'));
+
+  it('by a restore are backed up, validated, downloaded and restored', async () => {
+    const rows = await keyValueTable('streamed.twice', 200);
+    const first = await backUp('streamed');
+    await run('TRUNCATE streamed.twice');
+    await restoreOk(first);
+    const second = await backUp('streamed');
+    expect(withoutToc('streamed')).not.toEqual([]);
+
+    await d.runTask('validate_backup', { location: [d.location], read_data: 100 });
+    const directory = join(d.sandbox.directory, 'downloaded');
+    const download = await runProgram('scylla-manager-agent', [
+      ...['download-files', '-c', d.agents[0]!.configFile, '-L', d.location],
+      ...['-T', second, '-d', directory, '-K', 'streamed'],
+    ]);
+    expect(download.code, download.stderr).toBe(0);
+    await run('TRUNCATE streamed.twice');
+    await restoreOk(second);
+    await d.expectRows('streamed.twice', rows);
+  });
+
+  it('by a repair are restored', async () => {
+    await createKeyspace('repaired');
+    await run('CREATE TABLE repaired.t (key text PRIMARY KEY, value text)');
+    await d.database.missWrites(d.nodes[1]!, async () => {
+      await d.cql("INSERT INTO repaired.t (key, value) VALUES ('a', '1')", [], { consistency: 1 });
+    });
+    await d.runTask('repair', { keyspace: ['repaired'] });
+    const tag = await backUp('repaired');
+    expect(withoutToc('repaired')).not.toEqual([]);
+
+    await run('TRUNCATE repaired.t');
+    await restoreOk(tag);
+    await d.expectRows('repaired.t', { a: '1' });
+  });
+
+  it('that are all lost fail a partial restore, whose advice works', async () => {
+    await createKeyspace('partly');
+    const rows = await keyValueTable('partly.kept', 5);
+    await keyValueTable('partly.lost', 5);
+    const tag = await backUp('partly');
+    for (const path of storedFiles('partly')) if (/\/lost\/.*Data\.db$/.test(path)) rmSync(path);
+    await run('TRUNCATE partly.kept');
+
+    const refused = await restore(tag, '--allow-partial');
+    expect(refused.code).toBe(1);
+    expect(refused.output).toContain('nothing of partly.lost can be loaded');
+    await restoreOk(tag, '-K', '*,!partly.lost');
+    await d.expectRows('partly.kept', rows);
+  });
+});
+
+describe('views', () => {
+  /** A keyspace with one replica, and a view whose one partition is on another node than the table's. */
+  async function wideTable(keyspace: string) {
+    await createKeyspace(keyspace, { dc1: 1 });
+    await run(
+      `CREATE TABLE ${keyspace}.t (p int, c int, g int, a blob, b blob, PRIMARY KEY (p, c))`,
+    );
+    const ownerOf = async (key: number) =>
+      String(
+        await d.cassandra.nodes[0]!.exec(
+          'getNaturalEndpointsWithPort(java.lang.String,java.lang.String,java.lang.String)',
+          [keyspace, 't', String(key)],
+        ),
+      );
+    let other = 1;
+    while ((await ownerOf(other)) === (await ownerOf(0))) other++;
+    await run(
+      `CREATE MATERIALIZED VIEW ${keyspace}.v AS SELECT * FROM ${keyspace}.t
+         WHERE p IS NOT NULL AND c IS NOT NULL AND g IS NOT NULL PRIMARY KEY (g, p, c)`,
+    );
+    return (row: number, column: string, bytes: number) =>
+      d.cql(`INSERT INTO ${keyspace}.t (p, c, g, ${column}) VALUES (0, ?, ?, ?)`, [
+        row,
+        other,
+        Buffer.alloc(bytes),
+      ]);
+  }
+
+  it('are whole though a hundred rows are too much for one write', async () => {
+    const write = await wideTable('wide');
+    for (let row = 0; row < 110; row++) await write(row, 'a', 200_000);
+    const tag = await backUp('wide');
+    await run('TRUNCATE wide.t');
+
+    expect(await restoreOk(tag)).toContain('view wide.v is built anew');
+    expect([await count('wide.t'), await count('wide.v')]).toEqual([110, 110]);
+  });
+
+  it('fail the run by name if one row is too much for a write', async () => {
+    const write = await wideTable('huge');
+    for (const column of ['a', 'b']) await write(0, column, 1_500_000);
+    const tag = await backUp('huge');
+    await run('TRUNCATE huge.t');
+
+    const { code, output } = await restore(tag, '--name', 'huge');
+    expect(code, output).toBe(1);
+    expect(output).toContain('view huge.v lacks restored rows');
+    expect(await d.sctoolOk('status')).toContain('the views of huge.t may lack rows');
+
+    await run('DROP MATERIALIZED VIEW huge.v');
+    await d.sctoolOk('start', 'restore/huge', '--wait');
+    expect(await count('huge.t')).toBe(1);
+    expect(await d.sctoolOk('status')).not.toContain('huge.t');
+  });
+});
+
+describe('schemas', () => {
+  it.each(['audit', 'system_auth_copy', 'alternator_t'])(
+    "a user's keyspace called %s is restored",
+    async (keyspace) => {
+      await createKeyspace(keyspace);
+      const tables = [`${keyspace}.t`, `${keyspace}.t_scylla_cdc_log`, `${keyspace}.audit_log`];
+      let rows = {};
+      for (const table of tables) rows = await keyValueTable(table, 3);
+      const tag = await backUp(keyspace);
+      await run(`DROP KEYSPACE ${keyspace}`);
+
+      await restoreOk(tag, '--restore-schema');
+      for (const table of tables) await d.expectRows(table, rows);
+    },
+  );
+
+  it('every shape of COMPACT STORAGE is restored', async () => {
+    await createKeyspace('compact');
+    const rows = await keyValueTable('compact.flat', 3, "WITH COMPACT STORAGE AND comment = '*/'");
+    await run(
+      `CREATE TABLE compact.dense (key text, c int, value text, PRIMARY KEY (key, c))
+         WITH COMPACT STORAGE AND CLUSTERING ORDER BY (c DESC)`,
+      'CREATE TABLE compact.bare (key text, c int, PRIMARY KEY (key, c)) WITH COMPACT STORAGE',
+      "INSERT INTO compact.dense (key, c, value) VALUES ('a', 1, 'x')",
+      "INSERT INTO compact.bare (key, c) VALUES ('a', 1)",
+    );
+    const schema = await d.cql('DESCRIBE KEYSPACE compact');
+    const tag = await backUp('compact');
+    await run('DROP KEYSPACE compact');
+
+    await restoreOk(tag, '--restore-schema');
+    expect(await d.cql('DESCRIBE KEYSPACE compact')).toEqual(schema);
+    await d.expectRows('compact.flat', rows);
+    expect(await d.cql('SELECT * FROM compact.dense')).toEqual([{ key: 'a', c: 1, value: 'x' }]);
+    expect(await d.cql('SELECT * FROM compact.bare')).toEqual([{ key: 'a', c: 1 }]);
+    await restoreOk(tag, '--restore-schema', '--rename', 'compact=compact_copy');
+    await d.expectRows('compact_copy.flat', rows);
+  });
+
+  it('a keyspace that lives only in the second datacenter is restored', async () => {
+    await createKeyspace('far', { dc2: 1 });
+    const rows = await keyValueTable('far.t', 20);
+    const tag = await backUp('far');
+    await run('TRUNCATE far.t');
+
+    await restoreOk(tag);
+    await d.expectRows('far.t', rows);
+  });
+
+  it('a table is restored after its type has grown and its key was renamed', async () => {
+    await createKeyspace('typed');
+    await run(
+      'CREATE TYPE typed.address (street text)',
+      'CREATE TABLE typed.gone (id int PRIMARY KEY, home frozen<address>, work address)',
+      'CREATE TABLE typed.kept (id int PRIMARY KEY, note text)',
+      "INSERT INTO typed.gone (id, home, work) VALUES (1, {street: 'a'}, {street: 'b'})",
+      "INSERT INTO typed.kept (id, note) VALUES (1, 'x')",
+    );
+    const tag = await backUp('typed');
+    await run(
+      'ALTER TYPE typed.address ADD zip int',
+      'ALTER TYPE typed.address RENAME street TO road',
+      'DROP TABLE typed.gone',
+      'ALTER TABLE typed.kept RENAME id TO key',
+      'TRUNCATE typed.kept',
+    );
+
+    await restoreOk(tag, '--restore-schema', '-K', 'typed.gone');
+    expect(await d.cql('SELECT * FROM typed.gone')).toEqual([
+      { id: 1, home: { road: 'a', zip: null }, work: { road: 'b', zip: null } },
+    ]);
+    await restoreOk(tag, '-K', 'typed.kept');
+    expect(await d.cql('SELECT * FROM typed.kept')).toEqual([{ key: 1, note: 'x' }]);
+  });
+
+  it('the advice about dropped columns works under a view and an index', async () => {
+    await createKeyspace('migrated');
+    const rebuild = [
+      'CREATE TABLE migrated.t (key text PRIMARY KEY, value text, back int)',
+      'CREATE INDEX by_back ON migrated.t (back)',
+      `CREATE MATERIALIZED VIEW migrated.v AS SELECT * FROM migrated.t
+         WHERE value IS NOT NULL AND key IS NOT NULL PRIMARY KEY (value, key)`,
+    ];
+    await run(
+      'CREATE TABLE migrated.t (key text PRIMARY KEY, value text, old text, back int)',
+      "INSERT INTO migrated.t (key, value, old, back) VALUES ('a', '1', 'x', 7)",
+    );
+    await backUp('migrated');
+    await run(
+      'ALTER TABLE migrated.t DROP (old, back)',
+      'ALTER TABLE migrated.t ADD back int',
+      "INSERT INTO migrated.t (key, value, back) VALUES ('b', '2', 8)",
+    );
+    const tag = await backUp('migrated');
+    await run('DROP TABLE migrated.t', ...rebuild);
+    const columns = "system_schema.columns WHERE keyspace_name = 'migrated'";
+    const before = await count(columns);
+
+    const { output } = await restore(tag);
+    const advice = /\(run: (.*;)\)/.exec(output)?.[1];
+    expect(advice, output).toBeDefined();
+    await run(...splitStatements(advice!));
+    await restoreOk(tag);
+
+    expect(await count(columns)).toBe(before);
+    expect(await d.cql('SELECT key, back FROM migrated.t')).toEqual([
+      { key: 'a', back: null },
+      { key: 'b', back: 8 },
+    ]);
+    expect([await count('migrated.v'), await count('migrated.t WHERE back = 8')]).toEqual([2, 1]);
+  });
+});
+
+describe('a table that is not empty', () => {
+  beforeAll(() => createKeyspace('merged'));
+
+  it('with counters gets a warning, whose way out gives the saved counts', async () => {
+    await run(
+      'CREATE TABLE merged.hits (id int PRIMARY KEY, n counter)',
+      ...Array<string>(10).fill('UPDATE merged.hits SET n = n + 100 WHERE id = 1'),
+    );
+    const tag = await backUp('merged.hits');
+    await run('TRUNCATE merged.hits', 'UPDATE merged.hits SET n = n + 1 WHERE id = 1');
+
+    const warning = /merged\.hits has counters.*stop the writers, truncate the table/;
+    expect(await restoreOk(tag, '--dry-run')).toMatch(warning);
+    expect(await restoreOk(tag)).toMatch(warning);
+    await run('TRUNCATE merged.hits');
+    expect(await restoreOk(tag)).not.toMatch(warning);
+    expect(Number((await d.cql('SELECT n FROM merged.hits'))[0].n)).toBe(1000);
+  });
+
+  it('is told whether its deletions win', async () => {
+    const rows = await keyValueTable('merged.brief', 2, 'WITH gc_grace_seconds = 0');
+    await keyValueTable('merged.lasting', 2);
+    const tag = await backUp('merged');
+    await run(...['brief', 'lasting'].map((t) => `DELETE FROM merged.${t} WHERE key = 'k0'`));
+    // A tombstone can go from the second after the one in which it was written.
+    const deletedAt = Math.floor(Date.now() / 1000);
+    await expect
+      .poll(() => Math.floor(Date.now() / 1000), { timeout: 5000 })
+      .toBeGreaterThan(deletedAt);
+    for (const node of d.cassandra.nodes) {
+      await node.exec('forceKeyspaceFlush(java.lang.String,[Ljava.lang.String;)', ['merged', []]);
+      await node.exec('forceKeyspaceCompaction(boolean,java.lang.String,[Ljava.lang.String;)', [
+        false,
+        'merged',
+        [],
+      ]);
+    }
+
+    const output = await restoreOk(tag, '-K', 'merged.brief,merged.lasting');
+    expect(output).toMatch(/merged\.brief is not empty.*may come back.*gc_grace_seconds.*--rename/);
+    expect(output).toMatch(/merged\.lasting is not empty.*stay deleted.*--rename/);
+    await d.expectRows('merged.brief', rows);
+    await d.expectRows('merged.lasting', { k1: 'v1' });
+    await restoreOk(
+      tag,
+      '--restore-schema',
+      '-K',
+      'merged.lasting',
+      '--rename',
+      'merged.lasting=merged.as_it_was',
+    );
+    await d.expectRows('merged.as_it_was', rows);
+  });
+});
+
+it('what a restore wrote to a view outlasts a crash', async () => {
+  await createKeyspace('crash');
+  await run(
+    'CREATE TABLE crash.t (key text PRIMARY KEY, value text)',
+    `CREATE MATERIALIZED VIEW crash.v AS SELECT * FROM crash.t
+       WHERE value IS NOT NULL AND key IS NOT NULL PRIMARY KEY (value, key)`,
+  );
+  await fill('crash.t', 21);
+  const tag = await backUp('crash');
+  await run('TRUNCATE crash.t');
+  await restoreOk(tag);
+
+  // The only replica of its datacenter writes all its view rows itself, past the commit log.
+  const node = d.cassandra.nodes[2]!;
+  await node.program.kill();
+  await d.cassandra.startNode(node);
+  expect([await countOn(2, 'crash.t'), await countOn(2, 'crash.v')]).toEqual([21, 21]);
+});
