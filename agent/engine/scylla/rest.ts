@@ -47,9 +47,9 @@ export function isRefusal(error: unknown, reason: RegExp): error is ScyllaRefusa
   return error instanceof ScyllaRefusal && reason.test(error.reason);
 }
 
-/** A path whose interpolated names are percent-encoded. */
+/** A path whose interpolated names are percent-encoded, but for colons, which 5.4 does not decode. */
 export function route(parts: TemplateStringsArray, ...names: string[]): string {
-  return String.raw(parts, ...names.map(encodeURIComponent));
+  return String.raw(parts, ...names.map((name) => encodeURIComponent(name).replaceAll('%3A', ':')));
 }
 
 /** ScyllaDB sends most maps as a list of pairs. */

@@ -92,8 +92,10 @@ export function createScyllaEngine(config: ScyllaConfig, log: Logger): Engine {
     },
 
     async tokens() {
-      // Not encoded: 5.4 does not decode the colons of an IPv6 address here.
-      return rest.get(`/storage_service/tokens/${(await describe()).address}`, z.array(tokenText));
+      return rest.get(
+        route`/storage_service/tokens/${(await describe()).address}`,
+        z.array(tokenText),
+      );
     },
 
     async ring(keyspace, table) {

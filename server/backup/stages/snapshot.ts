@@ -3,6 +3,7 @@ import { failed, inContext, messageOf, unavailable } from '../../../common/error
 import { formatStorage } from '../../../common/location.ts';
 import { snapshotTagTime } from '../../../common/snapshot-tag.ts';
 import { measureDisk, takeSnapshot } from '../../../openapi/node-api/node.ts';
+import type { ClusterTable } from '../../cluster/table-inventory.ts';
 import { pauseTabletBalancing, tabletBalancing } from '../../cluster/tablet-balancing.ts';
 import { coveredTables } from '../coverage.ts';
 import {
@@ -13,6 +14,7 @@ import {
   type Snapshots,
 } from '../node-snapshots.ts';
 import { jobId, poolsFor, type Run } from '../run-state.ts';
+import { readTabletRings, requireSteadyReplicas, type TabletRings } from '../tablet-moves.ts';
 import type { Target, TargetNode } from '../target.ts';
 
 export async function takeSnapshots(run: Run, target: Target, tag: string): Promise<Snapshots> {
@@ -31,10 +33,11 @@ export async function takeSnapshots(run: Run, target: Target, tag: string): Prom
   await mapSettled(target.nodes, (node) => requireFreeDisk(run, node));
 
   // A tablet that moves between the moments at which two nodes snapshot would be in neither.
-  const hasTablets = target.tables.some(({ replication }) => replication === 'tablets');
+  const hasTablets = target.tables.some((table) => usesTablets(table) || table.migrating);
   if (hasTablets) await pauseTabletBalancing(run.cluster, run.changes, run);
+  const rings = await readTabletRings(run.topology, target.tables.filter(usesTablets), run.signal);
   await recordSnapshots(run.changes, snapshots, () => snapshotNodes(run, target, tag));
-  await requireSameOwners(run, target);
+  await requireSameOwners(run, target, rings);
   if (hasTablets) await run.changes.undo(tabletBalancing);
   return snapshots;
 }
@@ -99,7 +102,7 @@ async function snapshotNodes(run: Run, target: Target, tag: string): Promise<voi
 }
 
 /** Data may have moved to a node that takes no part, between the choice of nodes and the snapshot. */
-async function requireSameOwners(run: Run, target: Target): Promise<void> {
+async function requireSameOwners(run: Run, target: Target, before: TabletRings): Promise<void> {
   const topology = await run.cluster.readTopology(run.signal);
   const joined = topology.nodes.find(
     ({ hostId, dc }) => target.dcs.includes(dc) && !run.topology.node(hostId),
@@ -107,6 +110,14 @@ async function requireSameOwners(run: Run, target: Target): Promise<void> {
   if (joined) throw unavailable(`${joined.address} joined the cluster during the snapshot`);
   const left = target.nodes.find(({ hostId }) => !topology.node(hostId));
   if (left) throw unavailable(`${left.address} left the cluster during the snapshot`);
-  const tablets = target.tables.filter(({ replication }) => replication === 'tablets');
+  const tablets = target.tables.filter(usesTablets);
   await coveredTables(topology, target, tablets, run.signal);
+  const after = await readTabletRings(topology, tablets, run.signal);
+  const taking = new Set(target.nodes.map(({ hostId }) => hostId));
+  const notice = requireSteadyReplicas(before, after, taking);
+  if (notice) run.notice(notice);
+}
+
+function usesTablets({ replication }: ClusterTable): boolean {
+  return replication === 'tablets';
 }

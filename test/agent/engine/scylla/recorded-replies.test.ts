@@ -22,7 +22,10 @@ async function engineWith(overrides: Record<string, string> = {}) {
       replies[url.pathname] ??
       `${url.pathname.slice(1).replaceAll('/', '_')}.json`;
     if (typeof reply !== 'string') return response.end(JSON.stringify(reply.value));
-    const name = existsSync(recording(reply)) ? reply : 'storage_service_repair_status.404.json';
+    const unknown = url.pathname.startsWith('/v2/config/')
+      ? 'v2_config_enable_tablets.400.json'
+      : 'storage_service_repair_status.404.json';
+    const name = existsSync(recording(reply)) ? reply : unknown;
     response.statusCode = Number(/\.(\d{3})\.json$/.exec(name)?.[1] ?? 200);
     return response.end(readFileSync(recording(name)));
   }).listen(0, '127.0.0.1');
@@ -40,7 +43,6 @@ async function engineWith(overrides: Record<string, string> = {}) {
     '/gossiper/endpoint/live': { value: ['192.168.100.12'] },
     '/storage_service/generation_number': { value: 1_599_808_811 },
     '/snitch/rack': { value: 'rack1' },
-    '/system/uptime_ms': { value: 1000 },
     '/v2/config/prometheus_address': { value: '127.0.0.1' },
     '/v2/config/prometheus_port': { value: port },
     ...overrides,
