@@ -7,6 +7,7 @@ import { formatTable, type TableName } from '../../common/table-name.ts';
 import type { NodeBackupId } from '../../openapi/node-api/catalogue.ts';
 import type { BatchSource, SourceIndex, StoredSSTable } from '../../openapi/node-api/restore.ts';
 import { readNodeFiles, type BackupFile, type BackupTable } from '../backup/node-files.ts';
+import { sampleKeyPlaces } from '../backup/stored-encryption.ts';
 import type { Bucket } from '../bucket/bucket.ts';
 import { readObject } from '../bucket/object-reads.ts';
 import { lackingFile, type SSTableRule } from '../engine/sstable-rule.ts';
@@ -35,7 +36,8 @@ export async function indexSource(
   for (const table of tables) {
     const directory = indexDirectory(bucket, rule, table);
     if (withLevels) await addLevels(bucket, table, directory.sstables, signal);
-    directories.push(directory);
+    const keyPlaces = await sampleKeyPlaces(bucket, table.files, signal);
+    directories.push(keyPlaces.length > 0 ? { ...directory, keyPlaces } : directory);
   }
   return {
     node: {

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { MINUTE } from '../../common/duration.ts';
+import { KEY_PLACES } from '../../common/sstable-encryption.ts';
 import { locationText, nodeBackupId } from './catalogue.ts';
 import { defineCall, defineJob, nothing } from './operation.ts';
 import { pathSegment, tableName, tokenText } from './values.ts';
@@ -64,6 +65,8 @@ export const indexRestoreSource = defineJob({
         table: tableDirectory,
         sstables: z.array(storedSSTable),
         damaged: z.array(damagedSSTable),
+        /** Where the keys are of its SSTables that are encrypted at rest. */
+        keyPlaces: z.array(z.enum(KEY_PLACES)).optional(),
         /** Damage that cannot be pinned on one SSTable. */
         doubt: z.string().optional(),
       }),

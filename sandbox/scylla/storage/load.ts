@@ -11,6 +11,7 @@ import { factsOf, filesIn } from './files.ts';
 import { Stream } from './replicas.ts';
 import type { Row } from './rows.ts';
 import {
+  isEncrypted,
   parseName,
   pathOf,
   readContents,
@@ -148,7 +149,8 @@ function soundSSTables(request: LoadRequest, sstables: SSTable[], files: Load['f
       throw malformed(`${prefix}${missing}: file not found`);
     }
     const actual = files[`${prefix}Data.db`]?.crc32;
-    if (components.includes('Digest.crc32') && Number(textOf('Digest.crc32')) !== actual) {
+    const hasPlainDigest = components.includes('Digest.crc32') && !isEncrypted(sstable);
+    if (hasPlainDigest && Number(textOf('Digest.crc32')) !== actual) {
       violation('whose Data.db does not match its digest');
     }
     if (table.columns.some(({ type }) => type === 'counter') && !components.includes('Scylla.db')) {
@@ -162,7 +164,10 @@ function soundSSTables(request: LoadRequest, sstables: SSTable[], files: Load['f
 }
 
 function loadBatch(request: LoadRequest, sstables: SSTable[]): void {
-  const read = sstables.map((sstable) => ({ sstable, contents: readContents(sstable) }));
+  const read = sstables.map((sstable) => ({
+    sstable,
+    contents: readContents(sstable, request.node.keyring),
+  }));
   const rows = read.flatMap(({ contents }) => (contents ? rowsFor(request.table, contents) : []));
   if (request.streamed) stream(request, rows);
   else adopt(request, rows);
@@ -179,7 +184,7 @@ function loadBatch(request: LoadRequest, sstables: SSTable[]): void {
 function loadByTablet(request: LoadRequest, sstables: SSTable[]): void {
   const { node, table } = request;
   const read = sstables.flatMap((sstable) => {
-    const contents = readContents(sstable);
+    const contents = readContents(sstable, request.node.keyring);
     if (!contents) loadBatch(request, [sstable]);
     return contents ? [{ ...sstable, rows: rowsFor(table, contents) }] : [];
   });

@@ -16,6 +16,7 @@ import { askSite } from '../../backup/sites.ts';
 import type { BackupNode } from '../../backup/verdict.ts';
 import { Topology, type LiveNode } from '../../cluster/topology.ts';
 import { usableNodes } from './backup-gaps.ts';
+import { warnOfEncryption } from './check-encryption.ts';
 import { tolerate, type Planning } from './restore-plan.ts';
 
 /** A node of the cluster that can read part of the backup. */
@@ -67,6 +68,7 @@ export async function indexSources(
     INDEXED_AT_ONCE,
   );
   tolerate(planning, [...indexed.flatMap(damageOf), ...(await knownDamage(planning, indexed))]);
+  warnOfEncryption(planning, indexed);
   return indexed;
 }
 

@@ -115,14 +115,14 @@ function reasonToSkip(
 ): string | undefined {
   if ((companion ?? internal) === 'cdc')
     return "change logs describe one cluster's streams and fit no other";
+  const isNamed = options.keyspace.some(
+    (pattern) => pattern === keyspace || pattern.startsWith(`${keyspace}.`),
+  );
   if (internal === 'access') {
     if (!capabilities.tombstoneGc || capabilities.describeSchema) {
       return NO_ROLES;
     }
     // They can replace the very login that the restore uses.
-    const isNamed = options.keyspace.some(
-      (pattern) => pattern === keyspace || pattern.startsWith(`${keyspace}.`),
-    );
     return isNamed
       ? undefined
       : 'roles and service levels are restored only if --keyspace names their keyspace';
@@ -130,8 +130,8 @@ function reasonToSkip(
   if (internal === 'view_builds' || internal === 'snapshots') {
     return 'it describes the nodes that were backed up';
   }
-  if (internal === 'encryption_keys' && options.nodesMapping) {
-    return 'a 1-1 restore leaves encryption keys alone';
+  if (internal === 'encryption_keys' && options.nodesMapping && !isNamed) {
+    return 'a 1-1 restore leaves encryption keys alone, unless --keyspace names their keyspace';
   }
   return undefined;
 }

@@ -14,6 +14,7 @@ import { CompactionPause } from '../data/compaction-pause.ts';
 import { Transfer } from '../data/transfer.ts';
 import type { RestorePlan } from '../plan/restore-plan.ts';
 import type { Run } from '../services.ts';
+import { transferKeysFirst } from './keys-first.ts';
 import { settingsOf } from './tombstones.ts';
 
 export async function loadData(run: Run, plan: RestorePlan): Promise<void> {
@@ -53,7 +54,9 @@ export async function loadData(run: Run, plan: RestorePlan): Promise<void> {
     await compaction.begin(node);
   });
   await guardTablets(run, new Topology(nodes), tables);
-  await new Transfer(run, nodes, sources, targetOf, compaction).run();
+  await transferKeysFirst(run, plan, sources, (some) =>
+    new Transfer(run, nodes, some, targetOf, compaction).run(),
+  );
   await changes.undo(stagedFiles);
   await changes.undo(pausedCompaction);
   await changes.undo(tabletBalancing);
