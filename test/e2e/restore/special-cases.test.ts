@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import type { DeployedClusterOptions } from '../../support/deployment-cluster.ts';
 import { useDeployment } from '../../support/deployment.ts';
-import { FakeS3 } from '../../support/storage/fake-s3.ts';
+import { startNativeStore } from '../../support/storage/native-store.ts';
 import { temporaryDirectory } from '../../support/test-server.ts';
 import { callAlternator as call } from './alternator.ts';
 import {
@@ -132,13 +132,8 @@ describe('a table with CDC', () => {
 
 describe('a native restore', () => {
   it('has the database fetch what it can, and the agent the rest', async () => {
-    const s3 = new FakeS3();
-    await s3.start();
-    onTestFinished(() => s3.stop());
-    await s3.createBucket('native');
-    const { access_key_id: accessKeyId, secret_access_key: secretAccessKey } = s3.config.s3;
-    const objectStores = [{ url: s3.url, accessKeyId, secretAccessKey }];
-    const c = await cluster({ nodes: 1, agentConfig: s3.config, scylla: { objectStores } });
+    const { agentConfig, objectStores } = await startNativeStore();
+    const c = await cluster({ nodes: 1, agentConfig, scylla: { objectStores } });
     const rows = createShop(c, 1);
     c.sim.createTable('shop.numbered', { replication: 1 });
     c.sim.placeSSTable('shop.numbered', c.sim.node(0), Buffer.from('opaque'), { generation: '7' });
