@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { MINUTE } from '../../common/duration.ts';
+import { limitations } from './limitations.ts';
 import { defineCall, defineJob, nothing } from './operation.ts';
 import { ownTableNames } from './own-tables.ts';
 import { pathSegment, snapshotTag, tableName, tokenText } from './values.ts';
@@ -53,7 +54,7 @@ export const databaseNode = z.object({
   sstableVersions: z.array(z.string()),
   capabilities,
   /** What the node cannot be trusted with, by name, each with a sentence that says why. */
-  limitations: z.record(z.string(), z.string()).optional(),
+  limitations: limitations.optional(),
   /** An agent of the first release leaves it out. */
   ownTables: ownTableNames.optional(),
   /** Set if the agent does not know the node's release. */

@@ -1,6 +1,6 @@
 import { startScyllaCluster } from '../scylla/cluster.ts';
 import type { ScyllaClusterOptions } from '../scylla/options.ts';
-import { NEWEST_RELEASE, Release, releaseNames } from '../scylla/release.ts';
+import { DEFAULT_RELEASE, Release, releaseNames } from '../scylla/release.ts';
 import {
   checkedRelease,
   DEFAULT_LOGIN,
@@ -17,7 +17,7 @@ export interface ScyllaDatabase extends Database {
 }
 
 export async function startScyllaDatabase(
-  { directory, datacenters, release: releaseName = NEWEST_RELEASE, login }: DatabaseOptions,
+  { directory, datacenters, release: releaseName = DEFAULT_RELEASE, login }: DatabaseOptions,
   extras: ScyllaClusterOptions = {},
 ): Promise<ScyllaDatabase> {
   const release = extras.release ?? checkedRelease('ScyllaDB', releaseName, releaseNames);

@@ -1,4 +1,4 @@
-import { NEWEST_RELEASE, type ReleaseName } from './release.ts';
+import { DEFAULT_RELEASE, type ReleaseName } from './release.ts';
 
 export interface NodeOptions {
   dc?: string;
@@ -79,7 +79,7 @@ export interface ScyllaClusterOptions {
 
 const DEFAULTS = {
   name: 'Sandbox',
-  release: NEWEST_RELEASE,
+  release: DEFAULT_RELEASE,
   datacenters: { dc1: 3 },
   tokensPerNode: 8,
   tabletsPerTable: 8,

@@ -1,6 +1,7 @@
 import { normalizeAddress } from '../../common/address.ts';
 import { combineErrors, invalid, kindOf, unavailable } from '../../common/errors.ts';
 import { globFilter } from '../../common/glob.ts';
+import type { Limitation } from '../../openapi/node-api/limitations.ts';
 import {
   capabilities,
   type Capabilities,
@@ -76,7 +77,7 @@ export class Topology {
   }
 
   /** Why the cluster has the limitation, if it does. One node that has it is enough. */
-  limitation(name: string): string | undefined {
+  limitation(name: Limitation): string | undefined {
     return this.live.map((node) => node.description.limitations?.[name]).find(Boolean);
   }
 

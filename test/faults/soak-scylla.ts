@@ -1,5 +1,5 @@
 import { messageOf } from '../../common/errors.ts';
-import { NEWEST_RELEASE, releaseNames } from '../../sandbox/scylla/release.ts';
+import { DEFAULT_RELEASE, releaseNames } from '../../sandbox/scylla/release.ts';
 import { playHistory } from './history.ts';
 import { describePlan, OPERATIONS, planOf, type Plan } from './plan.ts';
 import type { Soak } from './soak-record.ts';
@@ -18,7 +18,7 @@ export interface ScyllaSoakOptions {
 
 /** Plays histories of faults on simulated nodes, in `parallel` worlds at once. */
 export async function soakScylla(soak: Soak, options: ScyllaSoakOptions) {
-  const { release = NEWEST_RELEASE, parallel } = options;
+  const { release = DEFAULT_RELEASE, parallel } = options;
   const turns = turnsOf(release === 'all' ? releaseNames : [release], soak.limits.count, parallel);
   await Promise.all(
     Array.from({ length: parallel }, async () => {

@@ -38,10 +38,11 @@ class LightCluster extends DeployedCluster {
 export async function addLightCluster(
   { sandbox }: DeployedCluster,
   options: Partial<ClusterOptions> = {},
+  atEnd: (destroy: () => Promise<void>) => void = onTestFinished,
 ) {
   const cluster = new LightCluster();
   cluster.sandbox = sandbox;
-  onTestFinished(() => cluster.destroy());
+  atEnd(() => cluster.destroy());
   cluster.managed = await sandbox.startNodes({
     name: `light${++clusters}`,
     engine: 'scylla',

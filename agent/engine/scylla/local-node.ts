@@ -6,9 +6,9 @@ import type { DatabaseNode } from '../../../openapi/node-api/node.ts';
 import { readHostIds } from './members.ts';
 import { readNodeConfig } from './node-config.ts';
 import { ownTablesOf } from './own-tables.ts';
+import { rackLimitations } from './rack-limitations.ts';
 import { capabilitiesOf, parseRelease, sstableVersionsOf } from './release.ts';
 import { ScyllaRefusal, type ScyllaRest } from './rest.ts';
-import { rackLimitations } from './rows/cql.ts';
 import { readShardMetrics } from './shard-metrics.ts';
 
 // Some options can be changed while the node runs.

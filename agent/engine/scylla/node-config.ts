@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { isWildcardAddress, normalizeAddress } from '../../../common/address.ts';
 import type { DatabaseNode } from '../../../openapi/node-api/node.ts';
 import { isRefusal, route, type ScyllaRest } from './rest.ts';
-import type { RackOptions } from './rows/cql.ts';
+import type { RackOptions } from './rack-limitations.ts';
 
 export type NodeConfig = Pick<
   DatabaseNode,

@@ -1,4 +1,5 @@
 import { failed } from '../../../common/errors.ts';
+import type { Limitations } from '../../../openapi/node-api/limitations.ts';
 import type { Capabilities } from '../../../openapi/node-api/node.ts';
 import {
   BEHAVIOURS,
@@ -11,7 +12,7 @@ export interface Release {
   /** Whether the release does what that row of the table says. */
   has(behaviour: BehaviourName): boolean;
   /** For each limitation that it has, a sentence that names the release which ends it. */
-  readonly limitations: Record<string, string>;
+  readonly limitations: Limitations;
   /** Set if the table does not know it. */
   readonly notice?: string;
 }
@@ -58,7 +59,7 @@ export function parseRelease(text: string): Release {
     ? (ENTERPRISE_TWINS[`${major}.${minor}`] ?? [5, 0])
     : numbersOf(name);
 
-  const limitations = Object.entries<Behaviour>(BEHAVIOURS)
+  const limitations = Object.entries(BEHAVIOURS)
     .filter(([, behaviour]) => behaviour.limitation && isWithin(rank, behaviour))
     .map(([key, behaviour]): [string, string] => [
       key,
@@ -66,7 +67,7 @@ export function parseRelease(text: string): Release {
     ]);
   return {
     has(name) {
-      const behaviour: Behaviour = BEHAVIOURS[name];
+      const behaviour = BEHAVIOURS[name];
       return isWithin(rank, behaviour) || (isOldEnterprise && behaviour.alsoEnterprise === true);
     },
     limitations: Object.fromEntries(limitations),

@@ -3,6 +3,7 @@ import { groupBy } from '../../../common/group-by.ts';
 import { sumOf } from '../../../common/sum.ts';
 import { formatTable } from '../../../common/table-name.ts';
 import type { BackupSchema } from '../../../openapi/node-api/catalogue.ts';
+import type { Limitation } from '../../../openapi/node-api/limitations.ts';
 import { readSchema } from '../../backup/catalogue.ts';
 import { readTables } from '../../cluster/table-inventory.ts';
 import { requireLive } from '../../cluster/topology.ts';
@@ -73,7 +74,7 @@ export async function planRestore(job: Job, headway = NO_HEADWAY): Promise<Resto
   const inventory = new Map(clusterTables.map((table) => [formatTable(table), table]));
   const leftovers = await readLeftovers(job);
 
-  const limitation = (name: string): string | undefined => topology.limitation(name);
+  const limitation = (name: Limitation): string | undefined => topology.limitation(name);
   const work =
     options.restore_schema && saved && !headway.schemaIsRestored
       ? await planSchemaWork(

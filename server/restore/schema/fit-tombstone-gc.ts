@@ -1,3 +1,4 @@
+import type { Limitation } from '../../../openapi/node-api/limitations.ts';
 import { Cursor } from '../cql/cursor.ts';
 import { findInOption } from '../cql/options.ts';
 import { readPrimaryKey, type Statement } from '../cql/statement.ts';
@@ -6,7 +7,7 @@ import { editObject } from './move-object.ts';
 import { describeObject, isAboutLog, type Schema, type SchemaObject } from './schema.ts';
 
 /** Why the cluster has a limitation, if it does. */
-export type Limitations = (name: string) => string | undefined;
+export type Limitations = (name: Limitation) => string | undefined;
 
 /** The object with the mode `timeout` wherever the cluster would refuse `repair`. */
 export function fitTombstoneGc(

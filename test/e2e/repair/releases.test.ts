@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { releaseNames } from '../../../sandbox/scylla/release.ts';
+import { branchNames } from '../../../sandbox/scylla/release.ts';
 import { useDeployment } from '../../support/deployment.ts';
 import { addLightCluster } from '../../support/light-cluster.ts';
 import { divergedTable, QUICK_REPAIRS, runningJobs } from './repair-scenarios.ts';
@@ -17,7 +17,7 @@ async function interrupt(gate, changes: ((job) => unknown)[]) {
   gate.release();
 }
 
-it.each(releaseNames)(
+it.each(branchNames)(
   'replicas converge on ScyllaDB %s, whatever happens in mid-run',
   async (release) => {
     const cluster = await addLightCluster(deployment, {

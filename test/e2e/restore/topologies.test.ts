@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import type { ClusterOptions } from '../../../sandbox/launcher/sandbox.ts';
-import { releaseNames } from '../../../sandbox/scylla/release.ts';
+import { branchNames } from '../../../sandbox/scylla/release.ts';
 import { useDeployment } from '../../support/deployment.ts';
 import { addLightCluster } from '../../support/light-cluster.ts';
 import { hasSharedData, sharedData } from '../../support/shared-data.ts';
@@ -98,7 +98,7 @@ describe('into another topology', () => {
 });
 
 describe('on each release', () => {
-  it.each(releaseNames)('restores schema and tables on %s', async (release) => {
+  it.each(branchNames)('restores schema and tables on %s', async (release) => {
     const options = {
       datacenters: { dc1: 2 },
       release,
