@@ -3,6 +3,7 @@ import { existsSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { splitStatements } from '../../server/restore/cql/tokens.ts';
+import { writeNodeFiles } from '../../sandbox/cassandra/node-files.ts';
 import { withCql } from '../../sandbox/launcher/cql-client.ts';
 import { runProgram } from '../../sandbox/launcher/programs.ts';
 import { useDeployment } from '../support/deployment.ts';
@@ -137,62 +138,6 @@ describe('SSTables that were streamed whole', () => {
     expect(refused.output).toContain('nothing of partly.lost can be loaded');
     await restoreOk(tag, '-K', '*,!partly.lost');
     await d.expectRows('partly.kept', rows);
-  });
-});
-
-describe('views', () => {
-  /** A keyspace with one replica, and a view whose one partition is on another node than the table's. */
-  async function wideTable(keyspace: string) {
-    await createKeyspace(keyspace, { dc1: 1 });
-    await run(
-      `CREATE TABLE ${keyspace}.t (p int, c int, g int, a blob, b blob, PRIMARY KEY (p, c))`,
-    );
-    const ownerOf = async (key: number) =>
-      String(
-        await d.cassandra.nodes[0]!.exec(
-          'getNaturalEndpointsWithPort(java.lang.String,java.lang.String,java.lang.String)',
-          [keyspace, 't', String(key)],
-        ),
-      );
-    let other = 1;
-    while ((await ownerOf(other)) === (await ownerOf(0))) other++;
-    await run(
-      `CREATE MATERIALIZED VIEW ${keyspace}.v AS SELECT * FROM ${keyspace}.t
-         WHERE p IS NOT NULL AND c IS NOT NULL AND g IS NOT NULL PRIMARY KEY (g, p, c)`,
-    );
-    return (row: number, column: string, bytes: number) =>
-      d.cql(`INSERT INTO ${keyspace}.t (p, c, g, ${column}) VALUES (0, ?, ?, ?)`, [
-        row,
-        other,
-        Buffer.alloc(bytes),
-      ]);
-  }
-
-  it('are whole though a hundred rows are too much for one write', async () => {
-    const write = await wideTable('wide');
-    for (let row = 0; row < 110; row++) await write(row, 'a', 200_000);
-    const tag = await backUp('wide');
-    await run('TRUNCATE wide.t');
-
-    expect(await restoreOk(tag)).toContain('view wide.v is built anew');
-    expect([await count('wide.t'), await count('wide.v')]).toEqual([110, 110]);
-  });
-
-  it('fail the run by name if one row is too much for a write', async () => {
-    const write = await wideTable('huge');
-    for (const column of ['a', 'b']) await write(0, column, 1_500_000);
-    const tag = await backUp('huge');
-    await run('TRUNCATE huge.t');
-
-    const { code, output } = await restore(tag, '--name', 'huge');
-    expect(code, output).toBe(1);
-    expect(output).toContain('view huge.v lacks restored rows');
-    expect(await d.sctoolOk('status')).toContain('the views of huge.t may lack rows');
-
-    await run('DROP MATERIALIZED VIEW huge.v');
-    await d.sctoolOk('start', 'restore/huge', '--wait');
-    expect(await count('huge.t')).toBe(1);
-    expect(await d.sctoolOk('status')).not.toContain('huge.t');
   });
 });
 
@@ -381,4 +326,68 @@ it('what a restore wrote to a view outlasts a crash', async () => {
   await node.program.kill();
   await d.cassandra.startNode(node);
   expect([await countOn(2, 'crash.t'), await countOn(2, 'crash.v')]).toEqual([21, 21]);
+});
+
+describe('views', () => {
+  /** A keyspace with one replica, and a view whose one partition is on another node than the table's. */
+  async function wideTable(keyspace: string) {
+    await createKeyspace(keyspace, { dc1: 1 });
+    await run(
+      `CREATE TABLE ${keyspace}.t (p int, c int, g int, a blob, b blob, PRIMARY KEY (p, c))`,
+    );
+    const ownerOf = async (key: number) =>
+      String(
+        await d.cassandra.nodes[0]!.exec(
+          'getNaturalEndpointsWithPort(java.lang.String,java.lang.String,java.lang.String)',
+          [keyspace, 't', String(key)],
+        ),
+      );
+    let other = 1;
+    while ((await ownerOf(other)) === (await ownerOf(0))) other++;
+    await run(
+      `CREATE MATERIALIZED VIEW ${keyspace}.v AS SELECT * FROM ${keyspace}.t
+         WHERE p IS NOT NULL AND c IS NOT NULL AND g IS NOT NULL PRIMARY KEY (g, p, c)`,
+    );
+    return (row: number, column: string, bytes: number) =>
+      d.cql(`INSERT INTO ${keyspace}.t (p, c, g, ${column}) VALUES (0, ?, ?, ?)`, [
+        row,
+        other,
+        Buffer.alloc(bytes),
+      ]);
+  }
+
+  it('are whole though a hundred rows are too much for one write', async () => {
+    const write = await wideTable('wide');
+    for (let row = 0; row < 110; row++) await write(row, 'a', 200_000);
+    const tag = await backUp('wide');
+    await run('TRUNCATE wide.t');
+
+    expect(await restoreOk(tag)).toContain('view wide.v is built anew');
+    expect([await count('wide.t'), await count('wide.v')]).toEqual([110, 110]);
+  });
+
+  it('fail the run by name if one row is too much for a write', async () => {
+    const write = await wideTable('huge');
+    for (const column of ['a', 'b']) await write(0, column, 1_500_000);
+    const tag = await backUp('huge');
+    await run('TRUNCATE huge.t');
+
+    const { code, output } = await restore(tag, '--name', 'huge');
+    expect(code, output).toBe(1);
+    expect(output).toContain('view huge.v lacks restored rows');
+    expect(await d.sctoolOk('status')).toContain('the views of huge.t may lack rows');
+
+    expect(output).toContain('raise commitlog_segment_size');
+    for (const node of d.cassandra.nodes.slice(0, 2)) {
+      await d.cassandra.stopNode(node);
+      await writeNodeFiles({
+        ...node.settings,
+        yaml: { ...yaml, commitlog_segment_size: '16MiB' },
+      });
+      await d.cassandra.startNode(node);
+    }
+    await d.sctoolOk('start', 'restore/huge', '--wait');
+    expect([await count('huge.t'), await count('huge.v')]).toEqual([1, 1]);
+    expect(await d.sctoolOk('status')).not.toContain('huge.t');
+  });
 });

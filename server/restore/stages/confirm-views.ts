@@ -107,7 +107,7 @@ async function rebuild(run: Run, nodes: LiveNode[], view: View): Promise<void> {
   const { ledger, signal } = run;
   const notWhole = (cause: string): Error =>
     failed(
-      `view ${view.keyspace}.${view.name} lacks restored rows, because ${cause}; remove the cause or drop the view, then use "sctool start"`,
+      `view ${view.keyspace}.${view.name} lacks restored rows, because ${cause}; remove the cause, then use "sctool start"`,
     );
   const record = await recordIfItReturns(run, view);
   if (!record) throw notWhole('it could not be created again');
@@ -116,11 +116,7 @@ async function rebuild(run: Run, nodes: LiveNode[], view: View): Promise<void> {
   await ledger.update({ views: [...others, tracked] });
   await dropRecorded(run, record);
   const marks = await markViewWrites(nodes, signal);
-  // A build that meets a row which is too large would start again for ever.
-  await buildViews(run, [tracked], async () => {
-    const loss = lossBetween(nodes, marks, await markViewWrites(nodes, signal));
-    if (loss) throw notWhole(loss);
-  });
+  await buildViews(run, [tracked]);
   const loss = await secure(run, nodes, marks, [view]);
   if (loss) throw notWhole(loss);
 }

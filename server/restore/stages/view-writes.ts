@@ -1,11 +1,13 @@
 import { mapSettled } from '../../../common/concurrency.ts';
 import { MINUTE, SECOND } from '../../../common/duration.ts';
+import { invalid } from '../../../common/errors.ts';
 import {
   countViewWrites,
   repeatViewWrites,
   type ViewWriteCounts,
 } from '../../../openapi/node-api/restore.ts';
 import type { LiveNode } from '../../cluster/topology.ts';
+import type { View } from '../changes/dropped-views.ts';
 import type { ViewWriteMarks } from '../changes/unconfirmed-views.ts';
 import type { Run } from '../services.ts';
 
@@ -29,16 +31,30 @@ export function lossBetween(
   marks: ViewWriteMarks,
   now: ViewWriteMarks,
 ): string | undefined {
-  for (const { hostId, address } of nodes) {
-    const [before, after] = [marks[hostId], now[hostId]];
-    if (!before || before.generation !== after?.generation) {
-      return `${address} has started or joined meanwhile`;
-    }
-    if (after.tooLarge > before.tooLarge) {
-      return `${address} refused a write as larger than its max_mutation_size`;
-    }
-  }
-  return undefined;
+  const restarted = nodes.find(
+    ({ hostId }) => marks[hostId]?.generation !== now[hostId]?.generation,
+  );
+  return restarted
+    ? `${restarted.address} has started or joined meanwhile`
+    : refusalBetween(nodes, marks, now);
+}
+
+export function refusalBetween(
+  nodes: readonly LiveNode[],
+  marks: ViewWriteMarks,
+  now: ViewWriteMarks,
+): string | undefined {
+  const node = nodes.find(
+    ({ hostId }) => (now[hostId]?.tooLarge ?? 0) > (marks[hostId]?.tooLarge ?? Infinity),
+  );
+  return node && `${node.address} refused a write as larger than its max_mutation_size`;
+}
+
+/** Not retried, and no drop is advised: a node cannot cleanly drop a view whose build has failed. */
+export function cannotBeWhole({ keyspace, name }: View, refusal: string): Error {
+  return invalid(
+    `view ${keyspace}.${name} lacks restored rows, because ${refusal}; raise commitlog_segment_size, of which that is half, restart the nodes, and use "sctool start"`,
+  );
 }
 
 /**

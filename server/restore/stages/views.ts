@@ -14,12 +14,14 @@ import {
   type View,
 } from '../changes/dropped-views.ts';
 import { readLeftovers } from '../changes/leftovers.ts';
+import type { ViewWriteMarks } from '../changes/unconfirmed-views.ts';
 import type { TrackedView } from '../ledger.ts';
-import { readOriginals } from '../plan/read-originals.ts';
+import { loadFillsViews, readOriginals } from '../plan/read-originals.ts';
 import type { RestorePlan } from '../plan/restore-plan.ts';
 import { awaitSchemaOn, readLiveSchema } from '../schema/live-schema.ts';
 import type { Run } from '../services.ts';
 import { awaitBuilds, isExternal } from './view-builds.ts';
+import { cannotBeWhole, markViewWrites, refusalBetween } from './view-writes.ts';
 
 /** A load would update them row by row; building them afterwards is much cheaper. */
 export async function dropViews(run: Run, { capabilities, ownTables }: RestorePlan): Promise<void> {
@@ -74,14 +76,11 @@ export function recreateViews(run: Run): Promise<void> {
   return buildViews(run, run.ledger.state.views);
 }
 
-/** Creates the views that are dropped, and waits for their builds. `check` runs at each look. */
-export async function buildViews(
-  run: Run,
-  views: TrackedView[],
-  check?: () => Promise<void>,
-): Promise<void> {
+/** Creates the views that are dropped, and waits for their builds. */
+export async function buildViews(run: Run, views: TrackedView[]): Promise<void> {
   const { cluster, changes, services, signal } = run;
   if (views.length === 0) return;
+  const marks = await marksBeforeBuilds(run, views);
   await mapSettled(
     views,
     async (view) => {
@@ -95,19 +94,29 @@ export async function buildViews(
   await awaitSchemaOn(nodes, signal);
   const tables = await readTableSettings(await cluster.cql());
   const building = views.filter((view) => tables.has(formatTable(baseOf(view))));
-  const statesOnNodes = async ({
-    keyspace,
-    baseTable,
-    name,
-    type,
-  }: View): Promise<ViewBuildState[]> => {
-    await check?.();
+  const statesOnNodes = ({ keyspace, baseTable, name, type }: View): Promise<ViewBuildState[]> => {
     const request = { keyspace, baseTable, name, type: type === 'index' ? type : 'view' } as const;
     return mapSettled(nodes, ({ agent }) => agent.call(getViewBuild, request, { signal }));
   };
-  for (const view of await awaitBuilds(building, statesOnNodes, services.clock, signal)) {
+  // A build that meets a row which is too large for one write starts again for ever.
+  const watched = async (view: View): Promise<ViewBuildState[]> => {
+    const isWatched = marks && view.type === 'view';
+    const refusal = isWatched && refusalBetween(nodes, marks, await markViewWrites(nodes, signal));
+    if (refusal) throw cannotBeWhole(view, refusal);
+    return statesOnNodes(view);
+  };
+  for (const view of await awaitBuilds(building, watched, services.clock, signal)) {
     run.context.notice(
       `${view.keyspace}.${view.name} exists again, but no node reports on its build`,
     );
   }
+}
+
+async function marksBeforeBuilds(
+  { cluster, signal }: Run,
+  views: readonly View[],
+): Promise<ViewWriteMarks | undefined> {
+  if (!views.some(({ type }) => type === 'view')) return undefined;
+  const { capabilities, live } = await cluster.readTopology(signal);
+  return loadFillsViews(capabilities) ? markViewWrites(live, signal) : undefined;
 }
