@@ -15,6 +15,8 @@ export interface CassandraOptions {
   dataDirectoriesPerNode?: number;
   /** More keys for cassandra.yaml. */
   yaml?: Record<string, unknown>;
+  /** More options for the JVM, which win over ours. */
+  javaOptions?: string[];
   notify?: (message: string) => void;
 }
 
@@ -36,6 +38,7 @@ export class CassandraCluster {
       jolokiaPassword: randomBytes(16).toString('hex'),
       requiresLogin: options.requiresLogin ?? false,
       yaml: options.yaml ?? {},
+      javaOptions: options.javaOptions ?? [],
     };
     const nodes = options.nodes.map((place) => {
       const directory = join(options.directory, place.address);

@@ -19,6 +19,7 @@ export interface NodeSettings {
   requiresLogin: boolean;
   /** Laid over our cassandra.yaml. */
   yaml: Record<string, unknown>;
+  javaOptions: string[];
 }
 
 const OPENED_PACKAGES = [
@@ -102,7 +103,10 @@ function cassandraYaml(node: NodeSettings): Record<string, unknown> {
 }
 
 /** For a throwaway node: small, quick to start, and careless about power cuts. */
-export function javaArguments(directory: string, distribution: Distribution): string[] {
+export function javaArguments(
+  { directory, javaOptions }: NodeSettings,
+  distribution: Distribution,
+): string[] {
   const conf = join(directory, 'conf');
   return [
     '-Xms512m',
@@ -131,6 +135,7 @@ export function javaArguments(directory: string, distribution: Distribution): st
     '-Dcassandra.auth_bcrypt_gensalt_log2_rounds=4',
     // By default a third of the start goes into measuring 100,000 rows.
     '-Dcassandra.memtable_row_overhead_computation_step=1000',
+    ...javaOptions,
     '-cp',
     `${conf}:${join(distribution.libDirectory, '*')}`,
     'org.apache.cassandra.service.CassandraDaemon',

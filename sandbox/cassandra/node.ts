@@ -17,7 +17,7 @@ export class CassandraNode {
     this.program = new ChildProgram({
       name: `Cassandra on ${settings.address}`,
       command: 'java',
-      args: javaArguments(settings.directory, distribution),
+      args: javaArguments(settings, distribution),
       logFile: join(settings.directory, 'cassandra.log'),
       isReady: () => this.read<boolean>('NativeTransportRunning'),
       intervalMs: 500,

@@ -13,7 +13,10 @@ import {
   type DatabaseOptions,
 } from './database.ts';
 
-export type CassandraExtras = Pick<CassandraOptions, 'dataDirectoriesPerNode' | 'yaml'>;
+export type CassandraExtras = Pick<
+  CassandraOptions,
+  'dataDirectoriesPerNode' | 'yaml' | 'javaOptions'
+>;
 
 export interface CassandraDatabase extends Database {
   readonly cassandra: CassandraCluster;

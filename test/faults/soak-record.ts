@@ -31,8 +31,8 @@ export class Soak {
     this.note(`on release ${release}`);
   }
 
-  note(what: string) {
-    this.#tally.set(what, (this.#tally.get(what) ?? 0) + 1);
+  note(what: string, count = 1) {
+    this.#tally.set(what, (this.#tally.get(what) ?? 0) + count);
   }
 
   /** `flags` are those that play the history again. */

@@ -1,5 +1,7 @@
 import { messageOf } from '../../common/errors.ts';
-import { DEFAULT_RELEASE, releaseNames } from '../../sandbox/scylla/release.ts';
+import { DEFAULT_RELEASE, releaseNames, type ReleaseName } from '../../sandbox/scylla/release.ts';
+import { playReleaseStory } from '../e2e/release-story.ts';
+import { Deployment } from '../support/deployment.ts';
 import { playHistory } from './history.ts';
 import { describePlan, OPERATIONS, planOf, type Plan } from './plan.ts';
 import type { Soak } from './soak-record.ts';
@@ -20,6 +22,7 @@ export interface ScyllaSoakOptions {
 export async function soakScylla(soak: Soak, options: ScyllaSoakOptions) {
   const { release = DEFAULT_RELEASE, parallel } = options;
   const turns = turnsOf(release === 'all' ? releaseNames : [release], soak.limits.count, parallel);
+  const told = new Set<string>();
   await Promise.all(
     Array.from({ length: parallel }, async () => {
       while (!soak.isOver) {
@@ -30,6 +33,10 @@ export async function soakScylla(soak: Soak, options: ScyllaSoakOptions) {
         const plans = seeds.flatMap((seed): Plan[] =>
           seed === undefined ? [] : [{ ...planOf(seed), ...JSON.parse(options.plan ?? '{}') }],
         );
+        if (release === 'all' && !told.has(turn.release)) {
+          told.add(turn.release);
+          await playStory(soak, turn.release as ReleaseName);
+        }
         while (plans.length > 0 && !soak.isLate) await playInOneWorld(soak, turn.release, plans);
       }
     }),
@@ -45,6 +52,21 @@ function* turnsOf(releases: readonly string[], count: number, parallel: number) 
   for (let turn = 0; turn < turns; turn++) {
     const histories = isEndless ? longest : Math.ceil((count - turn) / turns);
     yield { release: releases[turn % releases.length]!, histories };
+  }
+}
+
+/** What the default tier plays on a few releases only. */
+async function playStory(soak: Soak, release: ReleaseName) {
+  const deployment = new Deployment();
+  try {
+    await deployment.start({ nodes: 1, register: false });
+    await playReleaseStory(deployment, release);
+    console.log(`ok    ${release}, backup, validation, restore and repair`);
+    soak.note('releases that passed with a view, an index and CDC');
+  } catch (error) {
+    soak.fail(`${release}, with a view, an index and CDC`, messageOf(error), '--release all');
+  } finally {
+    await deployment.sandbox?.stop();
   }
 }
 

@@ -2,17 +2,20 @@
 import { randomInt } from 'node:crypto';
 import { parseArgs } from 'node:util';
 import { parseDuration } from '../../common/duration.ts';
+import { soakCassandra } from '../histories/soak-cassandra.ts';
 import { Soak } from './soak-record.ts';
 import { soakScylla } from './soak-scylla.ts';
 
 const { values } = parseArgs({
   options: {
+    engine: { type: 'string', default: 'scylla' },
     for: { type: 'string' },
     histories: { type: 'string' },
     seed: { type: 'string', default: String(randomInt(2 ** 30)) },
     parallel: { type: 'string', default: '1' },
     release: { type: 'string' },
     plan: { type: 'string' },
+    format: { type: 'string' },
   },
 });
 
@@ -30,5 +33,7 @@ const soak = new Soak({
 });
 const parallel = wholeNumber('parallel', values.parallel);
 
-await soakScylla(soak, { ...values, parallel });
+if (values.engine === 'scylla') await soakScylla(soak, { ...values, parallel });
+else if (values.engine === 'cassandra') await soakCassandra(soak, { ...values, parallel });
+else throw new Error(`--engine takes scylla or cassandra, not "${values.engine}"`);
 if (!soak.report()) process.exitCode = 1;

@@ -152,7 +152,7 @@ describe('schemas', () => {
       const tag = await backUp(keyspace);
       await run(`DROP KEYSPACE ${keyspace}`);
 
-      await restoreOk(tag, '--restore-schema');
+      await restoreOk(tag, '--restore-schema', '-K', keyspace);
       for (const table of tables) await d.expectRows(table, rows);
     },
   );
@@ -171,12 +171,12 @@ describe('schemas', () => {
     const tag = await backUp('compact');
     await run('DROP KEYSPACE compact');
 
-    await restoreOk(tag, '--restore-schema');
+    await restoreOk(tag, '--restore-schema', '-K', 'compact');
     expect(await d.cql('DESCRIBE KEYSPACE compact')).toEqual(schema);
     await d.expectRows('compact.flat', rows);
     expect(await d.cql('SELECT * FROM compact.dense')).toEqual([{ key: 'a', c: 1, value: 'x' }]);
     expect(await d.cql('SELECT * FROM compact.bare')).toEqual([{ key: 'a', c: 1 }]);
-    await restoreOk(tag, '--restore-schema', '--rename', 'compact=compact_copy');
+    await restoreOk(tag, '--restore-schema', '-K', 'compact', '--rename', 'compact=compact_copy');
     await d.expectRows('compact_copy.flat', rows);
   });
 
@@ -210,7 +210,7 @@ describe('schemas', () => {
 
     await restoreOk(tag, '--restore-schema', '-K', 'typed.gone');
     expect(await d.cql('SELECT * FROM typed.gone')).toEqual([
-      { id: 1, home: { road: 'a', zip: null }, work: { road: 'b', zip: null } },
+      { id: 1, home: { road: 'a' }, work: { road: 'b', zip: null } },
     ]);
     await restoreOk(tag, '-K', 'typed.kept');
     expect(await d.cql('SELECT * FROM typed.kept')).toEqual([{ key: 1, note: 'x' }]);

@@ -85,10 +85,9 @@ it('restores schema and tables in one command into an empty cluster with another
     await west.sctoolOk('cluster', 'update', '--username', 'reader', '--password', 'secret');
     const dryRun = () =>
       west.sctool('restore', '-L', d.location, '-T', 'latest', '--restore-tables', '--dry-run');
-    expect((await dryRun()).stderr).toContain(
-      `run: GRANT ALTER ON TABLE "shop"."orders" TO 'reader'`,
-    );
-    await west.cql('GRANT ALTER ON KEYSPACE shop TO reader');
+    const grants = (await dryRun()).stderr.match(/GRANT .*? TO 'reader'/g) ?? [];
+    expect(grants).toContain(`GRANT ALTER ON TABLE "shop"."orders" TO 'reader'`);
+    for (const grant of grants) await west.cql(grant);
     expect(await dryRun()).toMatchObject({ code: 0 });
   } finally {
     await west.destroy();

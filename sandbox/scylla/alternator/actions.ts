@@ -1,3 +1,4 @@
+import { checkViewKeyspace, type ViewKeyspace } from '../cql/rack-rules.ts';
 import {
   addKeyspace,
   addPaxosTable,
@@ -210,10 +211,12 @@ function createTable(state: ClusterState, input: Input): Found {
     throw new AlternatorError('ResourceInUseException', `Table ${name} already exists`);
   }
 
+  const copies = state.nodes.length >= 3 ? '3' : '1';
+  const factors = Object.fromEntries(state.datacenters.map((dc) => [dc, copies]));
+  const replication = { strategy: 'NetworkTopologyStrategy', factors } as const;
+  if (indexes.length > 0) checkIndexes(state, { name: keyspaceName, replication, initialTablets });
+
   return changeSchema(state, 'CREATED', keyspaceName, () => {
-    const copies = state.nodes.length >= 3 ? '3' : '1';
-    const factors = Object.fromEntries(state.datacenters.map((dc) => [dc, copies]));
-    const replication = { strategy: 'NetworkTopologyStrategy', factors } as const;
     const keyspace = addKeyspace(state, { name: keyspaceName, replication, initialTablets });
     const options = hasStream ? { cdc: { enabled: 'true' } } : undefined;
     const table = Object.assign(addTable(state, keyspace, { name, columns, options }), {
@@ -222,6 +225,14 @@ function createTable(state: ClusterState, input: Input): Found {
     for (const { index, separator } of indexes) addIndexView(state, table, index, separator);
     return table;
   });
+}
+
+function checkIndexes(state: ClusterState, keyspace: ViewKeyspace): void {
+  try {
+    if (state.release.has('2025.4')) checkViewKeyspace(state, keyspace);
+  } catch (error) {
+    throw validation(`Secondary indexes cannot be made on these tablets: ${String(error)}`);
+  }
 }
 
 function addIndexView(
@@ -251,6 +262,7 @@ function createGlobalIndex(
   if (table.keyspace.tables.has(`${table.name}:${index.IndexName}`)) {
     throw validation(`GSI ${index.IndexName} already exists in table ${table.name}`);
   }
+  checkIndexes(state, table.keyspace);
   keyColumns(index.KeySchema, attributes);
   const all = [...definition.AttributeDefinitions, ...attributes];
   definition.AttributeDefinitions = [

@@ -38,8 +38,10 @@ export function underRackOption(
   return { ...replication, factors: Object.fromEntries(lists) };
 }
 
+export type ViewKeyspace = Pick<Keyspace, 'name' | 'replication' | 'initialTablets'>;
+
 /** For a new view, or an index that has one. Those that exist are not checked. */
-export function checkViewKeyspace(state: ClusterState, keyspace: Keyspace): void {
+export function checkViewKeyspace(state: ClusterState, keyspace: ViewKeyspace): void {
   const { release, settings } = state;
   if (keyspace.initialTablets === undefined || !release.has('2025.1')) return;
   if (release.has('2026.1')) return requireRackValid(state, keyspace.name, keyspace.replication);

@@ -7,6 +7,7 @@ import {
   describeAlternatorTable,
   type AlternatorDefinition,
 } from '../schema/alternator-tables.ts';
+import { acceptsNewIndexes } from '../schema/tablet-indexes.ts';
 
 /** A global secondary index or a vector index. */
 export interface AlternatorIndex {
@@ -31,7 +32,10 @@ export async function readAlternatorIndexes(
   const indexes: Typed[] = [];
   for (const { keyspace, table } of tables) {
     const definition = await describeAlternatorTable(await connectAlternator(cluster), table);
-    if (definition) indexes.push(...indexesOf(keyspace, definition));
+    const own = definition ? indexesOf(keyspace, definition) : [];
+    if (own.length === 0) continue;
+    const canReturn = await acceptsNewIndexes(await cluster.readTopology(), { keyspace, table });
+    indexes.push(...own.filter((index) => canReturn || isVectorIndex(index)));
   }
   if (indexes.length === 0) return [];
   const mayHaveGrants = await readGranted(cluster);

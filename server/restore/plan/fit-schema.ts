@@ -1,6 +1,6 @@
-import { mapSettled } from '../../../common/concurrency.ts';
 import { formatTable, type TableName } from '../../../common/table-name.ts';
-import { listTokens, type Capabilities } from '../../../openapi/node-api/node.ts';
+import type { Capabilities } from '../../../openapi/node-api/node.ts';
+import { Topology } from '../../cluster/topology.ts';
 import { Cursor } from '../cql/cursor.ts';
 import { checkRacks } from '../schema/check-racks.ts';
 import {
@@ -12,6 +12,7 @@ import {
 import { leavesTabletsOpen } from '../schema/map-datacenters.ts';
 import { editObject } from '../schema/move-object.ts';
 import { problemOf, Schema, type SchemaObject } from '../schema/schema.ts';
+import { countRacks } from '../schema/tablet-indexes.ts';
 import type { Planning, PlannedTable, SchemaWork } from './restore-plan.ts';
 
 /** Changes or refuses what the cluster's release, options and racks would not accept. */
@@ -25,7 +26,7 @@ export async function fitSchema(
   const target = new Schema([...live.objects, ...work.objects]);
   const counted = new Map<string, number>();
   await checkRacks(work.objects, target, limitation, async (dc) => {
-    const racks = counted.get(dc) ?? (await countRacks(planning, dc));
+    const racks = counted.get(dc) ?? (await countRacks(new Topology(planning.nodes), dc));
     counted.set(dc, racks);
     return racks;
   });
@@ -79,14 +80,4 @@ export function warnOfLostRepairMode(
     const reason = needsPreparing && tombstoneGc === 'repair' ? reasonFor(table) : undefined;
     if (reason !== undefined) warn(timeoutInstead(`table ${formatTable(table)}`, reason));
   }
-}
-
-/** A node without tokens holds no replicas, and its rack does not count. */
-async function countRacks({ nodes, signal }: Planning, dc: string): Promise<number> {
-  const racks = await mapSettled(
-    nodes.filter((node) => node.dc === dc),
-    async ({ agent, rack }) =>
-      (await agent.call(listTokens, {}, { signal })).length > 0 ? [rack] : [],
-  );
-  return new Set(racks.flat()).size;
 }

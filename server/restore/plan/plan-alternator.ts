@@ -5,21 +5,25 @@ import { formatType } from '../cql/statement.ts';
 import {
   definitionOf,
   storageOf,
+  type AlternatorDefinition,
   type PlannedAlternatorTable,
 } from '../schema/alternator-tables.ts';
 import type { Schema } from '../schema/schema.ts';
+import { whyNoTabletIndexes } from '../schema/tablet-indexes.ts';
 import type { Planning } from './restore-plan.ts';
 
 const TABLETS_TAG = 'system:initial_tablets';
 const ISOLATION_TAG = 'system:write_isolation';
 const ATTRIBUTE_MAP = ':attrs';
+// What Alternator gives a new table in each datacenter, unless the cluster is smaller.
+const REPLICAS = 3;
 
 /** Fits a saved table to the cluster's release, and refuses one whose rows it could not serve. */
-export function planAlternatorTable(
+export async function planAlternatorTable(
   planning: Planning,
   table: AlternatorTableSchema,
   saved: Schema,
-): PlannedAlternatorTable {
+): Promise<PlannedAlternatorTable> {
   const topology = new Topology(planning.nodes);
   const { TableName, VectorIndexes = [] } = definitionOf(table);
   const noVectors = topology.limitation('alternatorVectorIndexes');
@@ -30,29 +34,46 @@ export function planAlternatorTable(
   return {
     ...table,
     describe: noVectors ? { ...table.describe, VectorIndexes: undefined } : table.describe,
-    tags: tagsFor(planning, table, topology),
+    tags: await tagsFor(planning, table, topology),
     columns: columnsFor(planning, table, saved, topology),
   };
 }
 
-function tagsFor(
+async function tagsFor(
   { warn }: Planning,
   table: AlternatorTableSchema,
   topology: Topology,
-): AlternatorTableSchema['tags'] {
-  const { TableName, StreamSpecification } = definitionOf(table);
+): Promise<AlternatorTableSchema['tags']> {
   // Older releases list their own tags too, such as the one that holds the time to live.
   const tags = (table.tags ?? []).filter(
     ({ Key }) => !Key.startsWith('system:') || Key === ISOLATION_TAG,
   );
   if (topology.limitation('alternatorTabletsTag')) return tags;
   let tablets = table.tags?.find(({ Key }) => Key === TABLETS_TAG)?.Value;
-  const noStreams = StreamSpecification && topology.limitation('alternatorTabletStreams');
-  if (noStreams && (tablets === undefined || /^\d/.test(tablets))) {
-    warn(`Alternator table ${TableName} is created on vnodes: ${noStreams}`);
+  const definition = definitionOf(table);
+  const reason = await whyNoTablets(definition, topology);
+  if (reason && (tablets === undefined || /^\d/.test(tablets))) {
+    warn(`Alternator table ${definition.TableName} is created on vnodes: ${reason}`);
     tablets = 'none';
   }
   return tablets === undefined ? tags : [...tags, { Key: TABLETS_TAG, Value: tablets }];
+}
+
+async function whyNoTablets(
+  {
+    StreamSpecification,
+    GlobalSecondaryIndexes,
+    LocalSecondaryIndexes,
+    VectorIndexes,
+  }: AlternatorDefinition,
+  topology: Topology,
+): Promise<string | undefined> {
+  const noStreams = StreamSpecification && topology.limitation('alternatorTabletStreams');
+  if (noStreams) return noStreams;
+  // A vector index needs tablets.
+  if (VectorIndexes?.length && !topology.limitation('alternatorVectorIndexes')) return undefined;
+  if (!GlobalSecondaryIndexes?.length && !LocalSecondaryIndexes?.length) return undefined;
+  return whyNoTabletIndexes(topology, () => (topology.nodes.length >= REPLICAS ? REPLICAS : 1));
 }
 
 /** Older releases gave the key of each index a column, and no node loads a column that it lacks. */

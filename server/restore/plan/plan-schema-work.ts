@@ -1,3 +1,4 @@
+import { mapSettled } from '../../../common/concurrency.ts';
 import { invalid } from '../../../common/errors.ts';
 import { groupBy } from '../../../common/group-by.ts';
 import { formatTable, type TableName } from '../../../common/table-name.ts';
@@ -61,7 +62,11 @@ export async function planSchemaWork(
   omit(NO_ROLES);
   return {
     objects,
-    alternatorTables: alternator.map(([, table]) => planAlternatorTable(planning, table, saved)),
+    alternatorTables: await mapSettled(
+      alternator,
+      ([, table]) => planAlternatorTable(planning, table, saved),
+      1,
+    ),
   };
 }
 

@@ -18,15 +18,18 @@ const BY_OWNER = { GlobalSecondaryIndexes: [{ IndexName: 'by_owner', KeySchema: 
 const BY_AGE = { LocalSecondaryIndexes: [{ IndexName: 'by_age', KeySchema: key('id', 'age') }] };
 const LOOKS = { IndexName: 'looks', VectorAttribute: { AttributeName: 'photo', Dimensions: 3 } };
 
-const cluster = (release: ReleaseName, login = false) =>
+const cluster = (
+  release: ReleaseName,
+  { login = false, nodes = 1, rfRackValidKeyspaces = false } = {},
+) =>
   addLightCluster(d, {
-    datacenters: { dc1: 1 },
+    datacenters: { dc1: nodes },
     login,
-    scylla: { ...SMALL, release, alternator: {} },
+    scylla: { ...SMALL, release, alternator: {}, rfRackValidKeyspaces },
   });
 
-async function withPets(release: ReleaseName, more: object = {}, login = false) {
-  const c = await cluster(release, login);
+async function withPets(release: ReleaseName, more: object = {}, options = {}) {
+  const c = await cluster(release, options);
   await call(c, 'CreateTable', {
     TableName,
     BillingMode: 'PAY_PER_REQUEST',
@@ -49,8 +52,8 @@ const tagsOf = async (c: DeployedCluster) =>
 const updatesOf = ({ sim }: DeployedCluster) =>
   sim.alternator.matching('UpdateTable').map(({ input }) => input);
 
-async function restoreInto(release: ReleaseName, source: DeployedCluster) {
-  const [backup, target] = [await backUpPets(source), await cluster(release)];
+async function restoreInto(release: ReleaseName, source: DeployedCluster, nodes = 1) {
+  const [backup, target] = [await backUpPets(source), await cluster(release, { nodes })];
   const { run } = await target.runTask('restore', { ...backup, ...BOTH });
   target.sim.assertRows(PETS, { rex: 'dog' });
   return { target, notices: run.notices.join('\n') };
@@ -115,8 +118,34 @@ describe('the key of an index, which older releases keep in a column,', () => {
       /local index by_age in a column, and ScyllaDB 2025.4.\d+ cannot/,
     );
     expect(
-      await refusal(await withPets('2025.4', BY_AGE), { ...backup, restore_tables: true }),
+      await refusal(await withPets('2025.4', BY_AGE, { rfRackValidKeyspaces: true }), {
+        ...backup,
+        restore_tables: true,
+      }),
     ).toContain('column age decimal is missing');
+  });
+});
+
+describe('where tablets cannot get an index', () => {
+  it.each([
+    ['2025.4', 1],
+    ['2026.1', 3],
+  ] as const)('%s on %i nodes in one rack gets the table on vnodes', async (release, nodes) => {
+    const { target, notices } = await restoreInto(
+      release,
+      await withPets('2025.3', BY_OWNER),
+      nodes,
+    );
+    expect(await describePets(target)).toMatchObject(BY_OWNER);
+    expect(notices).toContain('pets is created on vnodes');
+  });
+
+  it('a global index stays in place', async () => {
+    const c = await withPets('2025.4', BY_OWNER, { rfRackValidKeyspaces: true });
+    c.sim.state.settings.rfRackValidKeyspaces = false;
+    await c.runTask('restore', { ...(await backUpPets(c)), restore_tables: true });
+    expect(updatesOf(c)).toEqual([]);
+    expect(await describePets(c)).toMatchObject(BY_OWNER);
   });
 });
 
@@ -136,7 +165,7 @@ it('a vector index comes back and is built anew, or is named as left out', async
 it('a global index that roles have grants on stays in place', async () => {
   const byAge = { IndexName: 'by_age', KeySchema: key('age') };
   const indexes = { GlobalSecondaryIndexes: [...BY_OWNER.GlobalSecondaryIndexes, byAge] };
-  const c = await withPets('2026.2', indexes, true);
+  const c = await withPets('2026.2', indexes, { login: true });
   c.sim.execute(`CREATE ROLE vet; GRANT SELECT ON alternator_pets."pets:by_owner" TO vet`);
 
   await c.runTask('restore', { ...(await backUpPets(c)), restore_tables: true });

@@ -52,7 +52,14 @@ function plan({
 
 describe('selecting', () => {
   it('replays everything but roles, transaction state and what the database makes itself', () => {
-    const saved = [...SHOP, keyspace('audit'), keyspace('alternator_t'), 'CREATE ROLE r;'];
+    const saved = [
+      ...SHOP,
+      keyspace('audit'),
+      'CREATE TABLE audit.audit_log (id int PRIMARY KEY);',
+      keyspace('alternator_t'),
+      'CREATE TABLE alternator_t.t (id int PRIMARY KEY);',
+      'CREATE ROLE r;',
+    ];
     const expected = SHOP.slice(0, -1).join(' ').replace(/\s+/g, ' ');
     expect(`${plan({ saved }).cql.join('; ')};`).toBe(expected);
   });

@@ -1,0 +1,108 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { quoteString } from '../../common/table-name.ts';
+import { demand } from '../faults/checks.ts';
+import { changesOf, differencesOf, linesOf } from './compare.ts';
+import { readSchema, type LiveSchema, type LiveTable, type Relation } from './live-schema.ts';
+import type { LivedCluster } from './lived-cluster.ts';
+import { isKey, RowReader, type Row } from './rows.ts';
+import { TAG, TAGS } from './schema.ts';
+
+// Cassandra updates a view on another node, and tells of a built index, in the background.
+const PATIENCE_MS = 10_000;
+
+export interface SavedTable {
+  table: LiveTable;
+  ofNodes: Row[][];
+  merged: Row[];
+}
+
+/** What a backup must bring back. */
+export interface Saved {
+  statements: LiveSchema['statements'];
+  tables: Map<string, SavedTable>;
+}
+
+/** Call it after the backup: it mends replicas that differ, and the backup should hold them as they were. */
+export async function readSaved(cluster: LivedCluster, keyspace: string): Promise<Saved> {
+  const { statements, tables } = await readSchema(cluster, keyspace);
+  const reader = await RowReader.of(cluster, keyspace);
+  const saved: Saved = { statements, tables: new Map() };
+  for (const table of tables) {
+    const ofNodes = await reader.ofEachNode(table);
+    saved.tables.set(table.name, { table, ofNodes, merged: await reader.merged(table) });
+  }
+  return saved;
+}
+
+/** Judges the tables of one keyspace by what each replica holds. */
+export class Verdict {
+  /** How many rows were found where they belong, each replica counted. */
+  rows = 0;
+
+  constructor(
+    private readonly reader: RowReader,
+    private readonly replicas: number,
+  ) {}
+
+  /** With `asTheyWere`, replicas that differed at the backup may differ in just that way again. */
+  async checkTable(table: LiveTable, saved: SavedTable, { asTheyWere = false } = {}) {
+    const lines = linesFor(table, table, saved.table);
+    const found = (await this.reader.ofEachNode(table)).map(lines);
+    const differences = differencesOf(lines(saved.merged), found, this.replicas);
+    const isAsItWas = asTheyWere && changesOf(saved.ofNodes.map(lines), found) === undefined;
+    demand(differences === undefined || isAsItWas, `table ${table.name}: ${differences}`);
+    this.rows += found.flat().length;
+
+    // A view is judged by its table, not by its past: Cassandra lets the two drift apart.
+    for (const view of table.views) {
+      const keyNames = view.columns.filter(isKey).map(({ name }) => name);
+      const rows = saved.merged.filter((row) => keyNames.every((name) => row.has(name)));
+      await this.#awaitRows(`view ${view.name}`, view, rows, linesFor(view, table, saved.table));
+    }
+    for (const { name } of table.indexes.filter(({ target }) => target === TAG)) {
+      for (const tag of TAGS) {
+        const rows = saved.merged.filter((row) => row.get(TAG)?.json === JSON.stringify(tag));
+        const condition = `AND ${TAG} = ${quoteString(tag)}`;
+        await this.#awaitRows(`index ${name}, for ${tag}`, table, rows, lines, condition);
+      }
+    }
+  }
+
+  async #awaitRows(
+    what: string,
+    relation: Relation,
+    rows: Row[],
+    lines: (rows: Row[]) => string[],
+    condition?: string,
+  ) {
+    const deadline = Date.now() + PATIENCE_MS;
+    for (;;) {
+      const differences = await this.reader.ofEachNode(relation, condition).then(
+        (found) => differencesOf(lines(rows), found.map(lines), this.replicas),
+        (error: Error) => error.message,
+      );
+      if (differences === undefined) break;
+      demand(Date.now() < deadline, `${what}: ${differences}`);
+      await delay(250);
+    }
+    this.rows += lines(rows).length * this.replicas;
+  }
+}
+
+/** A row that had values only in a column that was dropped since may have gone with it, or not. */
+function linesFor(relation: Relation, now: Relation, saved: Relation) {
+  const names = now.columns.map(({ name }) => name);
+  const hasLostColumn = saved.columns.some(({ name }) => !names.includes(name));
+  const lasting = now.columns.filter(
+    ({ name, kind }) => kind === 'regular' && relation.columns.some((own) => own.name === name),
+  );
+  const isCertain = (row: Row) => !hasLostColumn || lasting.some(({ name }) => row.has(name));
+  return (rows: Row[]) => linesOf(rows.filter(isCertain), relation);
+}
+
+export function checkStatements(expected: Map<string, string>, found: Map<string, string>) {
+  for (const name of new Set([...expected.keys(), ...found.keys()])) {
+    const [wanted = 'nothing', is = 'nothing'] = [expected.get(name), found.get(name)];
+    demand(wanted === is, `the schema should have\n${wanted}\nbut has\n${is}`);
+  }
+}
