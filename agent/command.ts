@@ -1,6 +1,6 @@
 import { Command } from 'commander';
-import { loadConfigFiles } from '../common/config-file.ts';
-import { configFileOption, runDaemon } from '../common/daemon.ts';
+import { loadConfigFiles } from '../common/config/config-file.ts';
+import { configFileOption, runDaemon } from '../common/service/daemon.ts';
 import { VERSION } from '../common/version.ts';
 import { addStorageCommands } from './commands/storage-commands.ts';
 import { agentConfig, DEFAULT_CONFIG_FILE } from './config.ts';

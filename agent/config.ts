@@ -1,8 +1,8 @@
 import { z } from 'zod';
-import { listenValue } from '../common/config-values.ts';
-import { dataDirValue } from '../common/data-directory.ts';
-import { loggerConfig } from '../common/logger.ts';
-import { tlsConfigKeys } from '../common/tls.ts';
+import { listenValue } from '../common/config/config-values.ts';
+import { dataDirValue } from '../common/config/data-directory.ts';
+import { tlsConfigKeys } from '../common/network/tls.ts';
+import { loggerConfig } from '../common/service/logger.ts';
 import { bucketConfigKeys } from './bucket/config.ts';
 import { cassandraConfig } from './engine/cassandra/config.ts';
 import { scyllaConfig } from './engine/scylla/config.ts';

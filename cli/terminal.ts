@@ -1,4 +1,4 @@
-import { printable } from '../common/printable.ts';
+import { printable } from '../common/text/printable.ts';
 
 // All output passes through here, so that no text from a server can drive the terminal.
 

@@ -1,13 +1,13 @@
 import { Command, Option } from 'commander';
-import { configFileOption, runDaemon, type Daemon } from '../common/daemon.ts';
 import { messageOf } from '../common/errors.ts';
+import { configFileOption, runDaemon, type Daemon } from '../common/service/daemon.ts';
 import { VERSION } from '../common/version.ts';
 import type { ServerConfig } from './config.ts';
 import type { MoveOptions } from './move-state.ts';
 
 async function readConfig(): Promise<{ config: ServerConfig; files: string[] }> {
   const [{ loadConfigFiles }, { serverConfig }] = await Promise.all([
-    import('../common/config-file.ts'),
+    import('../common/config/config-file.ts'),
     import('./config.ts'),
   ]);
   return loadConfigFiles(program.opts<{ configFile: string[] }>().configFile, serverConfig);
@@ -17,7 +17,7 @@ async function start(): Promise<Daemon> {
   const [{ config, files }, { startServer }, { createLogger }] = await Promise.all([
     readConfig(),
     import('./main.ts'),
-    import('../common/logger.ts'),
+    import('../common/service/logger.ts'),
   ]);
   const log = createLogger(config.logger);
   const server = await startServer(config, { log });

@@ -1,14 +1,19 @@
 import { z } from 'zod';
-import { durationValue, listenValue, parsedBy, withoutEffect } from '../common/config-values.ts';
-import { parseCron } from '../common/cron.ts';
-import { dataDirValue } from '../common/data-directory.ts';
-import { loggerConfig } from '../common/logger.ts';
-import { tlsConfigKeys } from '../common/tls.ts';
-import { accessConfig } from './access/config.ts';
+import {
+  durationValue,
+  listenValue,
+  parsedBy,
+  withoutEffect,
+} from '../common/config/config-values.ts';
+import { dataDirValue } from '../common/config/data-directory.ts';
+import { tlsConfigKeys } from '../common/network/tls.ts';
+import { loggerConfig } from '../common/service/logger.ts';
+import { parseCron } from '../common/time/cron.ts';
+import { accessConfig } from './api/access/config.ts';
 import { agentClientConfig } from './cluster/agent-transport.ts';
 import { highAvailabilityConfig } from './leadership/config.ts';
+import { webhooksConfig } from './monitoring/webhooks/config.ts';
 import { databaseConfigKeys } from './store/cql/config.ts';
-import { webhooksConfig } from './webhooks/config.ts';
 
 const DEFAULT_HTTP = { host: '127.0.0.1', port: 5080 };
 

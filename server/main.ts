@@ -1,47 +1,40 @@
 import { collectDefaultMetrics, Registry } from 'prom-client';
-import { systemClock, type Clock } from '../common/clock.ts';
-import type { Daemon } from '../common/daemon.ts';
-import { createLogger, type Logger } from '../common/logger.ts';
+import type { Daemon } from '../common/service/daemon.ts';
+import { createLogger, type Logger } from '../common/service/logger.ts';
+import { systemClock, type Clock } from '../common/time/clock.ts';
 import { VERSION } from '../common/version.ts';
-import { AuditLog } from './access/audit-log.ts';
-import { loadServerKey, type ServerKey } from './access/server-key.ts';
-import { accessRoutes } from './api/access.ts';
-import type { ApiParts } from './api/api-parts.ts';
-import { backupRoutes } from './api/backups.ts';
-import { clusterRoutes } from './api/clusters.ts';
-import { createManagerApi, type Routes } from './api/manager-api.ts';
-import { repairRoutes } from './api/repairs.ts';
-import { reportRoutes } from './api/report.ts';
-import { runRoutes } from './api/runs.ts';
-import { suspendRoutes } from './api/suspended.ts';
-import { taskRoutes } from './api/tasks.ts';
-import { timelineRoutes } from './api/timeline.ts';
-import { createBackupKind } from './backup/backup-kind.ts';
-import { BackupLibrary } from './backup/backup-library.ts';
-import { createBackupParts } from './backup/parts.ts';
+import { AuditLog } from './api/access/audit-log.ts';
+import { Listeners, type Addresses } from './api/listeners.ts';
+import { createManagerApi } from './api/manager-api.ts';
+import { createMetricsApi } from './api/metrics-api.ts';
+import { accessRoutes } from './api/routes/access.ts';
+import { backupRoutes } from './api/routes/backups.ts';
+import { clusterRoutes } from './api/routes/clusters.ts';
+import { repairRoutes } from './api/routes/repairs.ts';
+import { reportRoutes } from './api/routes/report.ts';
+import { runRoutes } from './api/routes/runs.ts';
+import { suspendRoutes } from './api/routes/suspended.ts';
+import { taskRoutes } from './api/routes/tasks.ts';
+import { timelineRoutes } from './api/routes/timeline.ts';
+import { BucketTurns } from './catalogue/bucket-turns.ts';
+import { Catalogue } from './catalogue/catalogue.ts';
+import { Findings } from './catalogue/findings.ts';
+import { Pins } from './catalogue/pins.ts';
 import { AgentConnections } from './cluster/agent-transport.ts';
 import { AgentTrust } from './cluster/agent-trust.ts';
 import { sweepJournals } from './cluster/journal-sweeper.ts';
 import { Journal } from './cluster/journal.ts';
-import { ClusterLifecycle } from './cluster/lifecycle.ts';
 import { ClusterRegistry } from './cluster/registry.ts';
 import { tabletBalancing } from './cluster/tablet-balancing.ts';
 import type { ServerConfig } from './config.ts';
-import { createHealthcheckKind } from './health/healthcheck-kind.ts';
-import { announceEpoch } from './leadership/announce-epoch.ts';
-import { checkSharedState } from './leadership/check-state.ts';
 import { steadyClock } from './leadership/election.ts';
-import { Member, type Seat } from './leadership/member.ts';
-import type { SharedState } from './leadership/shared-state.ts';
-import { Listeners, type Addresses } from './listeners.ts';
-import { createMetricsApi } from './metrics/metrics-api.ts';
-import { ScrapeTargets } from './metrics/scrape-targets.ts';
-import { registerServerMetrics } from './metrics/server-metrics.ts';
-import { createRepairKind, createTabletRepairKind } from './repair/repair-kinds.ts';
-import { RepairService } from './repair/repair-service.ts';
-import { registerReportMetrics } from './report/metrics.ts';
-import { createRestoreKinds } from './restore/restore-kinds.ts';
-import { DefaultTasks } from './scheduler/default-tasks.ts';
+import { registerReportMetrics } from './monitoring/report/metrics.ts';
+import { ScrapeTargets } from './monitoring/scrape-targets.ts';
+import { registerServerMetrics } from './monitoring/server-metrics.ts';
+import { Notifier } from './monitoring/webhooks/notifier.ts';
+import { announceEpoch } from './peers/announce-epoch.ts';
+import { checkSharedState } from './peers/check-state.ts';
+import { Member, type Seat } from './peers/member.ts';
 import { RunHistory } from './scheduler/run-history.ts';
 import { Runner } from './scheduler/runner.ts';
 import { Scheduler } from './scheduler/scheduler.ts';
@@ -52,13 +45,23 @@ import { TaskService } from './scheduler/task-service.ts';
 import type { Task } from './scheduler/task.ts';
 import { openCqlState } from './store/cql/cql-state.ts';
 import { refuseMovedState } from './store/move-records.ts';
+import { loadServerKey, type ServerKey } from './store/server-key.ts';
+import type { SharedState } from './store/shared-state.ts';
 import { SqliteStore, stateFilePath } from './store/sqlite/sqlite-store.ts';
 import type { Store } from './store/store.ts';
-import { createSuspendKind } from './suspend/suspend-kind.ts';
-import { Suspender } from './suspend/suspender.ts';
-import { Suspensions } from './suspend/suspensions.ts';
-import { createValidateKind } from './validate/validate-kind.ts';
-import { Notifier } from './webhooks/notifier.ts';
+import { createBackupKind } from './tasks/backup/kind.ts';
+import { BackupLibrary } from './tasks/backup/library.ts';
+import { BackupMetrics } from './tasks/backup/metrics.ts';
+import { ClusterLifecycle } from './tasks/cluster-lifecycle.ts';
+import { DefaultTasks } from './tasks/default-tasks.ts';
+import { createHealthcheckKind } from './tasks/health/kind.ts';
+import { createRepairKind, createTabletRepairKind } from './tasks/repair/kind.ts';
+import { RepairService } from './tasks/repair/repair-service.ts';
+import { createRestoreKinds } from './tasks/restore/kind.ts';
+import { createSuspendKind } from './tasks/suspend/kind.ts';
+import { Suspender } from './tasks/suspend/suspender.ts';
+import { Suspensions } from './tasks/suspend/suspensions.ts';
+import { createValidateKind } from './tasks/validate/kind.ts';
 
 export interface RunningServer extends Daemon {
   addresses: Addresses;
@@ -80,17 +83,6 @@ interface Surroundings extends Pick<ServerOverrides, 'kinds'> {
   clock: Clock;
   log: Logger;
   key: ServerKey;
-}
-
-interface Parts extends ApiParts {
-  store: Store;
-  key: ServerKey;
-  audit: AuditLog;
-  agents: AgentConnections;
-  defaultTasks: DefaultTasks;
-  metrics: Registry;
-  repairs: RepairService;
-  log: Logger;
 }
 
 export async function startServer(
@@ -122,144 +114,151 @@ export async function startServer(
 
 /** Runs the tasks and answers the API: for as long as a lone server lives, or one of several leads. */
 async function serve(config: ServerConfig, around: Surroundings, seat: Seat): Promise<Daemon> {
-  const parts = buildParts(config, around, seat);
-  const { clusters, scheduler, metrics, log } = parts;
+  const { clock, log, key } = around;
+  const { store, mandate, ports } = seat;
+  const metrics = new Registry();
+
+  const agents = new AgentConnections(config.agent_client, mandate);
+  const trust = new AgentTrust(store, config.agent_client);
+  const clusters = new ClusterRegistry(store, agents, key, trust);
+  const journal = new Journal(store, clock);
+  journal.register(tabletBalancing);
+
+  const suspensions = new Suspensions(store);
+  const isHeld = (task: Task): boolean => suspensions.holds(task);
+  const kinds = new TaskKinds();
+  const history = new RunHistory(store);
+  const records = new TaskRecords(store, history);
+  const runner = new Runner({ store, records, history, kinds, clock, log });
+  const scheduler = new Scheduler({ records, kinds, runner, isHeld, clock, log });
+  const tasks = new TaskService({ records, kinds, scheduler, isHeld, clock, log });
+
+  const findings = new Findings(store);
+  const catalogue = new Catalogue(findings);
+  const pins = new Pins(store, records);
+  const turns = new BucketTurns();
+
+  const suspender = new Suspender({ suspensions, records, scheduler, clock });
+  const repairs = new RepairService({ clusters, store, clock, metrics, log }, config.repair);
+  const backupNeeds = {
+    clusters,
+    journal,
+    tasks: records,
+    catalogue,
+    findings,
+    pins,
+    turns,
+    metrics: new BackupMetrics(metrics),
+    clock,
+    config: config.backup,
+  };
+  const minFreePercent = config.restore.disk_space_free_min_percent;
+  const probeTimeoutMs = config.healthcheck.max_timeout;
+  kinds.register(
+    createHealthcheckKind({ clusters, metrics, timeoutMs: probeTimeoutMs }),
+    createSuspendKind(suspender),
+    createBackupKind(backupNeeds),
+    createValidateKind({ clusters, tasks: records, catalogue, findings, turns, clock }),
+    createRepairKind({ clusters, journal, repairs }),
+    createTabletRepairKind({ clusters, journal, repairs }),
+    ...createRestoreKinds(
+      {
+        clusters,
+        journal,
+        tasks: records,
+        catalogue,
+        findings,
+        pins,
+        repairs,
+        store,
+        clock,
+        minFreePercent,
+      },
+      metrics,
+    ),
+    ...(around.kinds ?? []),
+  );
+  const defaultTasks = new DefaultTasks(tasks, records, config.healthcheck);
+  const lifecycle = new ClusterLifecycle({
+    clusters,
+    journal,
+    records,
+    kinds,
+    tasks,
+    defaultTasks,
+    scheduler,
+    suspensions,
+  });
+
+  const backupGraceMs = config.report.backup_grace;
+  registerServerMetrics(metrics, { clusters, records, suspensions });
+  registerReportMetrics(metrics, { clusters, records, journal, findings, backupGraceMs });
+  if (config.prometheus && !mandate) collectDefaultMetrics({ register: metrics });
+  const notifier = new Notifier(
+    { clusters, records, repairs, metrics, store, clock, log },
+    config.webhooks,
+    backupGraceMs,
+  );
+
+  const audit = new AuditLog({ store, clock, log }, config.access.audit_retention);
+  const routes = [
+    clusterRoutes({ clusters, lifecycle, clock }, probeTimeoutMs),
+    taskRoutes({ clusters, tasks, records, scheduler, suspensions, clock }),
+    runRoutes({ clusters, tasks, records, history, kinds, runner, journal }),
+    timelineRoutes({ clusters, records, history, scheduler, clock }),
+    suspendRoutes({ clusters, suspensions, suspender, journal, records }),
+    accessRoutes(audit),
+    backupRoutes(clusters, new BackupLibrary(backupNeeds)),
+    repairRoutes(clusters, repairs),
+    reportRoutes({
+      clusters,
+      records,
+      history,
+      journal,
+      suspensions,
+      repairs,
+      catalogue,
+      findings,
+      clock,
+      backupGraceMs,
+      probeTimeoutMs,
+    }),
+  ];
+
   const shutdown = new AbortController();
   let notifying: Promise<void> | undefined;
   async function close(): Promise<void> {
     shutdown.abort();
-    await Promise.all([scheduler.close(), seat.ports.close(), notifying]);
-    parts.agents.close();
-    await parts.store.close();
+    await Promise.all([scheduler.close(), ports.close(), notifying]);
+    agents.close();
+    await store.close();
   }
 
   try {
-    const routes = [
-      clusterRoutes(parts, config.healthcheck.max_timeout),
-      taskRoutes(parts),
-      runRoutes(parts),
-      timelineRoutes(parts),
-      suspendRoutes(parts),
-      accessRoutes(parts.audit),
-      ...addTaskKinds(config, parts),
-    ];
-    parts.kinds.register(...(around.kinds ?? []));
-    registerServerMetrics(metrics, parts);
-    if (config.prometheus && !seat.mandate) collectDefaultMetrics({ register: metrics });
-    const notifier = new Notifier(parts, config);
-    const metricsApi = createMetricsApi(metrics, new ScrapeTargets(clusters, log), log);
+    await refuseMovedState(store);
+    for (const complaint of await clusters.sealSecrets()) log.error(complaint);
+    const clusterIds = (await clusters.list()).map(({ id }) => id);
+    await suspensions.load();
+    await records.load(clusterIds);
+    await scheduler.recover();
+    await Promise.all(clusterIds.map((id) => defaultTasks.ensureHealthChecks(id)));
 
-    await refuseMovedState(parts.store);
-    await loadState(parts);
     // A server that cannot get its ports must not have touched a cluster.
-    const api = { ...parts, access: config.access, routes };
-    await seat.ports.open({
-      managerApi: (https) => createManagerApi(api, https),
-      metricsApi,
+    await ports.open({
+      managerApi: (https) =>
+        createManagerApi({ routes, access: config.access, key, audit, log }, https),
+      metricsApi: createMetricsApi(metrics, new ScrapeTargets(clusters, log), log),
       metrics,
     });
-    if (seat.mandate) void announceEpoch(clusters, shutdown.signal);
+    if (mandate) void announceEpoch(clusters, shutdown.signal);
     scheduler.start();
-    void sweepJournals(parts, shutdown.signal);
+    void sweepJournals({ clusters, journal, clock, log }, shutdown.signal);
     notifying = notifier.run(shutdown.signal);
     if (config.prometheus || config.webhooks.length > 0)
-      void parts.repairs.watchDeadlines(shutdown.signal);
+      void repairs.watchDeadlines(shutdown.signal);
   } catch (error) {
     await close();
     throw error;
   }
   return { close };
-}
-
-/** Registers each kind of task with the changes that it makes, and returns the kinds' own routes. */
-function addTaskKinds(config: ServerConfig, parts: Parts): Routes[] {
-  const { kinds, journal } = parts;
-  const routes: Routes[] = [];
-
-  kinds.register(createHealthcheckKind({ ...parts, timeoutMs: config.healthcheck.max_timeout }));
-  kinds.register(createSuspendKind(parts.suspender));
-
-  const backups = createBackupParts(parts, config.backup);
-  kinds.register(createBackupKind(backups), createValidateKind(backups));
-  routes.push(backupRoutes(parts, new BackupLibrary(backups)));
-
-  kinds.register(createRepairKind(parts), createTabletRepairKind(parts));
-  routes.push(repairRoutes(parts, parts.repairs));
-
-  const { store, repairs, metrics } = parts;
-  const minFreePercent = config.restore.disk_space_free_min_percent;
-  kinds.register(...createRestoreKinds({ ...backups, store, repairs, minFreePercent }, metrics));
-
-  journal.register(tabletBalancing);
-
-  const report = { ...parts, catalogue: backups.catalogue, findings: backups.findings, config };
-  routes.push(reportRoutes(report));
-  registerReportMetrics(metrics, report);
-
-  return routes;
-}
-
-function buildParts(
-  config: ServerConfig,
-  { clock, log, key }: Surroundings,
-  { store, mandate }: Seat,
-): Parts {
-  const agents = new AgentConnections(config.agent_client, mandate);
-  const trust = new AgentTrust(store, config.agent_client);
-  const clusters = new ClusterRegistry(store, agents, key, trust);
-  const journal = new Journal(store, clock);
-  const suspensions = new Suspensions(store);
-  const history = new RunHistory(store);
-  const records = new TaskRecords(store, history);
-  const isHeld = (task: Task): boolean => suspensions.holds(task);
-  const kinds = new TaskKinds();
-  const base = {
-    store,
-    clock,
-    log,
-    agents,
-    clusters,
-    journal,
-    suspensions,
-    history,
-    records,
-    kinds,
-  };
-
-  const metrics = new Registry();
-  const runner = new Runner(base);
-  const scheduler = new Scheduler({ ...base, runner, isHeld });
-  const tasks = new TaskService({ ...base, scheduler, isHeld });
-  const suspender = new Suspender({ ...base, scheduler });
-  const defaultTasks = new DefaultTasks(tasks, records, config.healthcheck);
-  const lifecycle = new ClusterLifecycle({ ...base, scheduler, tasks, defaultTasks });
-  return {
-    ...base,
-    key,
-    audit: new AuditLog(base, config.access.audit_retention),
-    runner,
-    scheduler,
-    tasks,
-    suspender,
-    defaultTasks,
-    lifecycle,
-    metrics,
-    repairs: new RepairService({ ...base, metrics }, config.repair),
-  };
-}
-
-async function loadState({
-  clusters,
-  suspensions,
-  records,
-  scheduler,
-  defaultTasks,
-  log,
-}: Parts): Promise<void> {
-  for (const complaint of await clusters.sealSecrets()) log.error(complaint);
-  const clusterIds = (await clusters.list()).map(({ id }) => id);
-  await suspensions.load();
-  await records.load(clusterIds);
-  await scheduler.recover();
-  await Promise.all(clusterIds.map((id) => defaultTasks.ensureHealthChecks(id)));
 }

@@ -1,14 +1,14 @@
 import { existsSync } from 'node:fs';
-import { systemClock } from '../common/clock.ts';
 import { conflict, invalid } from '../common/errors.ts';
-import { createLogger } from '../common/logger.ts';
+import { createLogger } from '../common/service/logger.ts';
+import { systemClock } from '../common/time/clock.ts';
 import { hasClusters } from './cluster/cluster-records.ts';
 import type { ServerConfig } from './config.ts';
 import { Election, OWN_NAME, steadyClock } from './leadership/election.ts';
-import type { SharedState } from './leadership/shared-state.ts';
 import type { Term } from './leadership/term.ts';
 import { openCqlState } from './store/cql/cql-state.ts';
 import { moveRecords, reclaimRecords, type Place } from './store/move-records.ts';
+import type { SharedState } from './store/shared-state.ts';
 import { SqliteStore, stateFilePath } from './store/sqlite/sqlite-store.ts';
 
 export interface MoveOptions {

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useEffect, useErrorBoundary, useRef, useState } from 'preact/hooks';
-import { MINUTE } from '../common/duration.ts';
 import { messageOf } from '../common/errors.ts';
+import { MINUTE } from '../common/time/duration.ts';
 import type { WhoamiReply } from '../openapi/manager-api/access.ts';
 import { CallerContext } from './api/caller.ts';
 import { apiEvents, setToken } from './api/client.ts';

@@ -1,6 +1,6 @@
 // Figures at the precision of a glance. sctool prints the exact ones.
 import { scaleBytes } from '../common/byte-size.ts';
-import { formatAge, MINUTE, SECOND } from '../common/duration.ts';
+import { formatAge, MINUTE, SECOND } from '../common/time/duration.ts';
 import type { Gauge } from '../openapi/manager-api/run-gauge.ts';
 
 const threeDigits = new Intl.NumberFormat('en', { maximumSignificantDigits: 3 });

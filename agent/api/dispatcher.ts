@@ -7,8 +7,8 @@ import {
   startJobRequest,
   watchJobRequest,
 } from '../../openapi/node-api/operation.ts';
+import type { CallContext, Handler } from '../jobs/handler.ts';
 import type { JobTable } from '../jobs/job-table.ts';
-import type { CallContext, Handler } from './handler.ts';
 
 /** Answers a request to a path of the agent API, whatever carried it. */
 export type Dispatcher = (path: string, body: unknown, context: CallContext) => Promise<unknown>;

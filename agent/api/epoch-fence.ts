@@ -2,7 +2,7 @@ import { mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { z } from 'zod';
 import { codeOf, conflict, invalid, messageOf } from '../../common/errors.ts';
-import type { Logger } from '../../common/logger.ts';
+import type { Logger } from '../../common/service/logger.ts';
 import { EPOCH_HEADER } from '../../openapi/node-api/operation.ts';
 import type { JobTable } from '../jobs/job-table.ts';
 

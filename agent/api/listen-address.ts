@@ -1,16 +1,15 @@
-import type { HostPort } from '../../common/address.ts';
-import { systemClock } from '../../common/clock.ts';
-import { SECOND } from '../../common/duration.ts';
 import { kindOf, messageOf } from '../../common/errors.ts';
-import type { Logger } from '../../common/logger.ts';
-import type { AgentConfig } from '../config.ts';
+import type { HostPort } from '../../common/network/address.ts';
+import type { Logger } from '../../common/service/logger.ts';
+import { systemClock } from '../../common/time/clock.ts';
+import { SECOND } from '../../common/time/duration.ts';
 import type { Engine } from '../engine/engine.ts';
 
 const TRIES = 60;
 
 /** The configured address, else the node's own, for which a node that is starting is waited for. */
 export async function listenAddress(
-  config: AgentConfig,
+  config: { https?: HostPort; https_port: number },
   engine: Engine,
   log: Logger,
 ): Promise<HostPort> {

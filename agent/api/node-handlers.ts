@@ -5,7 +5,7 @@ import { unavailable } from '../../common/errors.ts';
 import { VERSION } from '../../common/version.ts';
 import * as node from '../../openapi/node-api/node.ts';
 import type { Engine } from '../engine/engine.ts';
-import { handleCall, type Handler } from './handler.ts';
+import { handleCall, type Handler } from '../jobs/handler.ts';
 
 /** The operations that describe the node and switch its settings. */
 export function nodeHandlers(engine: Engine): Handler[] {

@@ -1,10 +1,10 @@
+import { isSnapshotTag } from '../../common/backup-format/snapshot-tag.ts';
 import { KeyedMutex } from '../../common/concurrency.ts';
 import { groupBy } from '../../common/group-by.ts';
-import { isSnapshotTag } from '../../common/snapshot-tag.ts';
 import { deleteSnapshot, listSnapshotTags, takeSnapshot } from '../../openapi/node-api/node.ts';
 import type { Engine } from '../engine/engine.ts';
 import { findSnapshots } from '../engine/snapshot-directories.ts';
-import { handleCall, handleJob, type Handler } from './handler.ts';
+import { handleCall, handleJob, type Handler } from '../jobs/handler.ts';
 
 export function snapshotHandlers(engine: Engine): Handler[] {
   // A deletion waits for a snapshot that is still being taken, or parts of it would stay behind.

@@ -1,23 +1,23 @@
-import { schemaKey } from '../../common/bucket-layout.ts';
+import { schemaKey } from '../../common/backup-format/bucket-layout.ts';
+import { parseLocation } from '../../common/backup-format/location.ts';
 import { conflict, failed, invalid, kindOf, messageOf } from '../../common/errors.ts';
-import { parseLocation } from '../../common/location.ts';
 import * as operations from '../../openapi/node-api/backup.ts';
 import type { NodeBackupId } from '../../openapi/node-api/catalogue.ts';
 import type { DatabaseNode } from '../../openapi/node-api/node.ts';
-import { handleCall, handleJob, type Handler } from '../api/handler.ts';
 import type { Bucket } from '../bucket/bucket.ts';
 import type { Buckets } from '../bucket/open-bucket.ts';
+import { nativeStoreFor, type Endpoints } from '../catalogue/native-store.ts';
 import type { Engine } from '../engine/engine.ts';
+import { handleCall, handleJob, type Handler } from '../jobs/handler.ts';
 import { commit, verify } from './commit.ts';
 import { LocalSnapshot, StaleSnapshot } from './local-snapshot.ts';
-import { nativeStoreFor, type Endpoints } from './native-store.ts';
 import type { NativeRoute } from './native-upload.ts';
 import { prepare } from './prepare.ts';
 import { probeLocation } from './probe-location.ts';
 import { findBackupProtection, protect, release } from './protection.ts';
 import { sweep, withdraw } from './purge.ts';
-import { progressOf, upload } from './upload.ts';
 import type { NodeBackup } from './upload-state.ts';
+import { progressOf, upload } from './upload.ts';
 
 export interface BackupParts {
   engine: Pick<Engine, 'describe' | 'tokens' | 'native'>;

@@ -1,7 +1,11 @@
-import { manifestKey } from '../../common/bucket-layout.ts';
+import { manifestKey } from '../../common/backup-format/bucket-layout.ts';
+import {
+  encodeManifest,
+  type BackupRecord,
+  type ManifestTable,
+} from '../../common/backup-format/manifest.ts';
 import { together } from '../../common/concurrency.ts';
-import { encodeManifest, type BackupRecord, type ManifestTable } from '../../common/manifest.ts';
-import { formatTable } from '../../common/table-name.ts';
+import { formatTable } from '../../common/tables/table-name.ts';
 import type { Suspect } from '../../openapi/node-api/backup.ts';
 import { StaleSnapshot } from './local-snapshot.ts';
 import { deleteUnlessProtected } from './protection.ts';

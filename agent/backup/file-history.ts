@@ -1,8 +1,16 @@
-import { tablePrefix } from '../../common/bucket-layout.ts';
-import { recordedChecksum, type Checksum, type ManifestTable } from '../../common/manifest.ts';
+import { tablePrefix } from '../../common/backup-format/bucket-layout.ts';
+import {
+  recordedChecksum,
+  type Checksum,
+  type ManifestTable,
+} from '../../common/backup-format/manifest.ts';
+import {
+  tryReadManifest,
+  UnreadableManifest,
+  type StoredManifest,
+} from '../catalogue/manifests.ts';
+import type { StoredFiles } from '../catalogue/stored-files.ts';
 import type { LocalTable } from './local-snapshot.ts';
-import { tryReadManifest, UnreadableManifest, type StoredManifest } from './manifests.ts';
-import type { StoredFiles } from './stored-files.ts';
 import type { NodeBackup } from './upload-state.ts';
 
 /** The newest finished backup that uses the copy under a plain key. */

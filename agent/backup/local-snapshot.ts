@@ -3,17 +3,17 @@ import { readdir, readFile, unlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { z } from 'zod';
-import type { TableDirectory } from '../../common/bucket-layout.ts';
+import type { TableDirectory } from '../../common/backup-format/bucket-layout.ts';
+import type { Checksum } from '../../common/backup-format/manifest.ts';
 import { MiB } from '../../common/byte-size.ts';
 import { mapSettled } from '../../common/concurrency.ts';
 import { codeOf, DrydockError, failed, messageOf } from '../../common/errors.ts';
 import { groupBy } from '../../common/group-by.ts';
-import type { Checksum } from '../../common/manifest.ts';
-import { parseSSTableName } from '../../common/sstable-name.ts';
-import { formatTable } from '../../common/table-name.ts';
+import { formatTable } from '../../common/tables/table-name.ts';
 import { giveToNode } from '../engine/file-owner.ts';
 import { findSnapshots, type TableSnapshot } from '../engine/snapshot-directories.ts';
 import { lackingFile, type SSTableRule } from '../engine/sstable-rule.ts';
+import { parseSSTableName } from '../sstable/file-name.ts';
 
 /** The database's own list of a table's snapshot. */
 export const SNAPSHOT_MANIFEST = 'manifest.json';

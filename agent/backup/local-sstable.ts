@@ -1,15 +1,19 @@
 import { closeSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Checksum, ManifestTable } from '../../common/backup-format/manifest.ts';
+import {
+  keyPlaceOf,
+  METADATA_COMPONENT,
+  type KeyPlace,
+} from '../../common/backup-format/sstable-encryption.ts';
 import { KiB, MiB } from '../../common/byte-size.ts';
 import { failed, messageOf } from '../../common/errors.ts';
 import { groupBy } from '../../common/group-by.ts';
-import type { Checksum, ManifestTable } from '../../common/manifest.ts';
-import { parseDigest } from '../../common/sstable-components.ts';
-import { keyPlaceOf, METADATA_COMPONENT, type KeyPlace } from '../../common/sstable-encryption.ts';
-import { parseSSTableName } from '../../common/sstable-name.ts';
 import { sumOf } from '../../common/sum.ts';
 import { EMPTY_CHECKSUM, extendChecksum } from '../bucket/checksum.ts';
 import { openToRead, readInto } from '../bucket/local-disk.ts';
+import { parseDigest } from '../sstable/components.ts';
+import { parseSSTableName } from '../sstable/file-name.ts';
 import type { LocalTable } from './local-snapshot.ts';
 
 const LARGEST_DIGEST = KiB;

@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
-import { tablePrefix } from '../../common/bucket-layout.ts';
-import type { Location } from '../../common/location.ts';
+import { tablePrefix } from '../../common/backup-format/bucket-layout.ts';
+import type { Location } from '../../common/backup-format/location.ts';
 import { sumOf } from '../../common/sum.ts';
 import type { NativeTransfer } from '../engine/engine.ts';
 import { SNAPSHOT_EXTRAS, type LocalTable, type StoredFile } from './local-snapshot.ts';

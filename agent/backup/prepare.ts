@@ -1,9 +1,13 @@
 import { statfs } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
-import { manifestKey, snapshotManifestName } from '../../common/bucket-layout.ts';
-import { encodeManifest, type Manifest, type ManifestTable } from '../../common/manifest.ts';
+import { manifestKey, snapshotManifestName } from '../../common/backup-format/bucket-layout.ts';
+import {
+  encodeManifest,
+  type Manifest,
+  type ManifestTable,
+} from '../../common/backup-format/manifest.ts';
 import { sumOf } from '../../common/sum.ts';
-import { parseToken } from '../../common/token.ts';
+import { parseToken } from '../../common/tables/token.ts';
 import type { PrepareRequest } from '../../openapi/node-api/backup.ts';
 import type { DatabaseNode } from '../../openapi/node-api/node.ts';
 import { ruleOfBackup } from '../engine/backup-rule.ts';

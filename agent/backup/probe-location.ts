@@ -1,6 +1,6 @@
 import { v1 as timeUuid } from 'uuid';
-import { HOUR } from '../../common/duration.ts';
 import { failed } from '../../common/errors.ts';
+import { HOUR } from '../../common/time/duration.ts';
 import type { Bucket, CallOptions, StoredObject } from '../bucket/bucket.ts';
 import { readObject } from '../bucket/object-reads.ts';
 import { deleteUnlessProtected } from './protection.ts';

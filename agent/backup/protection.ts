@@ -1,7 +1,11 @@
-import { manifestKey, schemaKeys, type NodeTree } from '../../common/bucket-layout.ts';
+import {
+  manifestKey,
+  schemaKeys,
+  type NodeTree,
+} from '../../common/backup-format/bucket-layout.ts';
+import type { ManifestTable } from '../../common/backup-format/manifest.ts';
 import { forEachUntilFailure, mapSettled } from '../../common/concurrency.ts';
 import { invalid, kindOf } from '../../common/errors.ts';
-import type { ManifestTable } from '../../common/manifest.ts';
 import type { BackupAtSite, TableCounts, WantedProtection } from '../../openapi/node-api/backup.ts';
 import type { NodeBackupId } from '../../openapi/node-api/catalogue.ts';
 import type { Bucket, CallOptions, ObjectLocks, Protection } from '../bucket/bucket.ts';
@@ -10,8 +14,8 @@ import {
   readManifest,
   tryReadManifest,
   UnreadableManifest,
-} from './manifests.ts';
-import { namedKeys } from './node-files.ts';
+} from '../catalogue/manifests.ts';
+import { namedKeys } from '../catalogue/node-files.ts';
 
 const CALLS_AT_ONCE = 32;
 

@@ -3,22 +3,22 @@ import {
   nodeFilesPrefix,
   schemaKeys,
   type NodeTree,
-} from '../../common/bucket-layout.ts';
+} from '../../common/backup-format/bucket-layout.ts';
+import { parseVersionedName } from '../../common/backup-format/file-version.ts';
 import { mapSettled } from '../../common/concurrency.ts';
 import { kindOf, messageOf } from '../../common/errors.ts';
-import { parseVersionedName } from '../../common/file-version.ts';
 import type { BackupAtSite } from '../../openapi/node-api/backup.ts';
 import type { Bucket, CallOptions } from '../bucket/bucket.ts';
-import { SNAPSHOT_EXTRAS } from './local-snapshot.ts';
 import {
   listNodeManifests,
   tryReadManifest,
   UnreadableManifest,
   type StoredManifest,
-} from './manifests.ts';
+} from '../catalogue/manifests.ts';
+import { StoredFiles } from '../catalogue/stored-files.ts';
+import { UnusedFiles } from '../catalogue/unused-files.ts';
+import { SNAPSHOT_EXTRAS } from './local-snapshot.ts';
 import { deleteUnlessProtected } from './protection.ts';
-import { StoredFiles } from './stored-files.ts';
-import { UnusedFiles } from './unused-files.ts';
 
 const NODES_AT_ONCE = 12;
 const KEYS_IN_A_DELETE = 5000;

@@ -1,8 +1,9 @@
-import { sameChecksum, type Checksum } from '../../common/manifest.ts';
-import type { KeyPlace } from '../../common/sstable-encryption.ts';
+import { sameChecksum, type Checksum } from '../../common/backup-format/manifest.ts';
+import type { KeyPlace } from '../../common/backup-format/sstable-encryption.ts';
 import type { Bucket } from '../bucket/bucket.ts';
 import { checksumObject } from '../bucket/object-reads.ts';
 import type { RateLimiter } from '../bucket/rate-limiter.ts';
+import type { StoredDirectory } from '../catalogue/stored-files.ts';
 import type { LastUse } from './file-history.ts';
 import {
   checksumFile,
@@ -13,7 +14,6 @@ import {
   type LocalSSTable,
   type Summary,
 } from './local-sstable.ts';
-import type { StoredDirectory } from './stored-files.ts';
 
 /**
  * - `reuse`: the bucket has these bytes.

@@ -1,7 +1,7 @@
+import { versionedName } from '../../common/backup-format/file-version.ts';
+import type { Checksum } from '../../common/backup-format/manifest.ts';
 import { mapSettled } from '../../common/concurrency.ts';
 import { conflict, failed } from '../../common/errors.ts';
-import { versionedName } from '../../common/file-version.ts';
-import type { Checksum } from '../../common/manifest.ts';
 import { ChecksumMismatch, requireChecksum } from '../bucket/checksum.ts';
 import type { StoredFile } from './local-snapshot.ts';
 import { isDigest, rottenSSTable, type Component } from './local-sstable.ts';

@@ -1,18 +1,18 @@
-import { nodeFilesPrefix, tablePrefix } from '../../common/bucket-layout.ts';
+import { nodeFilesPrefix, tablePrefix } from '../../common/backup-format/bucket-layout.ts';
 import {
   sameChecksum,
   sizeProblem,
   type BackupRecord,
   type Manifest,
-} from '../../common/manifest.ts';
+} from '../../common/backup-format/manifest.ts';
 import type { Suspect } from '../../openapi/node-api/backup.ts';
 import type { NodeBackupId } from '../../openapi/node-api/catalogue.ts';
 import type { Bucket } from '../bucket/bucket.ts';
 import { checksumObject } from '../bucket/object-reads.ts';
+import { listNodeManifests, readManifest, type StoredManifest } from '../catalogue/manifests.ts';
+import { namesOf } from '../catalogue/node-files.ts';
+import { StoredFiles, type StoredDirectory } from '../catalogue/stored-files.ts';
 import { SNAPSHOT_MANIFEST, StaleSnapshot, type LocalSnapshot } from './local-snapshot.ts';
-import { listNodeManifests, readManifest, type StoredManifest } from './manifests.ts';
-import { namesOf } from './node-files.ts';
-import { StoredFiles, type StoredDirectory } from './stored-files.ts';
 
 /** One node's part of one backup, on its way to the bucket. */
 export interface NodeBackup {

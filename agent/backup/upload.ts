@@ -1,19 +1,19 @@
 import { setMaxListeners } from 'node:events';
 import pLimit from 'p-limit';
-import { nodeFilesPrefix, tablePrefix } from '../../common/bucket-layout.ts';
-import { mapSettled, together } from '../../common/concurrency.ts';
-import { inContext, kindOf, messageOf } from '../../common/errors.ts';
-import type { Logger } from '../../common/logger.ts';
-import type { ManifestTable } from '../../common/manifest.ts';
+import { nodeFilesPrefix, tablePrefix } from '../../common/backup-format/bucket-layout.ts';
+import type { ManifestTable } from '../../common/backup-format/manifest.ts';
 import {
   isKeysTable,
   KEYS_TABLE,
   keysAreNotInBackup,
   looksLikeEncryptedDigest,
   type KeyPlace,
-} from '../../common/sstable-encryption.ts';
+} from '../../common/backup-format/sstable-encryption.ts';
+import { mapSettled, together } from '../../common/concurrency.ts';
+import { inContext, kindOf, messageOf } from '../../common/errors.ts';
+import type { Logger } from '../../common/service/logger.ts';
 import { sumOf } from '../../common/sum.ts';
-import { formatTable } from '../../common/table-name.ts';
+import { formatTable } from '../../common/tables/table-name.ts';
 import type { Suspect, TableUpload } from '../../openapi/node-api/backup.ts';
 import { RateLimiter } from '../bucket/rate-limiter.ts';
 import { findLastUses } from './file-history.ts';

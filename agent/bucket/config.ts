@@ -1,8 +1,13 @@
 import { z } from 'zod';
 import { GiB, KiB, MiB } from '../../common/byte-size.ts';
-import { durationValue, parsedBy, textValue, withoutEffect } from '../../common/config-values.ts';
-import { MINUTE } from '../../common/duration.ts';
+import {
+  durationValue,
+  parsedBy,
+  textValue,
+  withoutEffect,
+} from '../../common/config/config-values.ts';
 import { invalid } from '../../common/errors.ts';
+import { MINUTE } from '../../common/time/duration.ts';
 
 // ScyllaDB Manager reads provider values as text: `2` and `"2"` are equal, and empty means unset.
 function setting<Output>(parse: (text: string) => Output): z.ZodType<Output | undefined> {

@@ -1,6 +1,6 @@
 import type { z } from 'zod';
+import { readTextFile } from '../../common/config/text-file.ts';
 import { invalid, messageOf } from '../../common/errors.ts';
-import { readTextFile } from '../../common/text-file.ts';
 
 export function readCredentials<Value>(
   configKey: string,

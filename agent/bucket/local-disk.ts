@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { promisify } from 'node:util';
 import { KiB } from '../../common/byte-size.ts';
-import { SECOND } from '../../common/duration.ts';
+import { SECOND } from '../../common/time/duration.ts';
 
 // A short call that the page cache serves costs a fraction of waking a thread for it. Longer writes
 // also make Linux find larger pages, which in a virtual machine can cost several times the copy.

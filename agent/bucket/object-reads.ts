@@ -3,8 +3,8 @@ import { KiB, MiB } from '../../common/byte-size.ts';
 import { failed } from '../../common/errors.ts';
 import { MAX_METADATA_BYTES } from '../../common/limits.ts';
 import type { Bucket, Checksum, TransferOptions } from './bucket.ts';
-import { EMPTY_CHECKSUM, extendChecksum, requireChecksum } from './checksum.ts';
 import { downloadBuffers } from './buffer-pool.ts';
+import { EMPTY_CHECKSUM, extendChecksum, requireChecksum } from './checksum.ts';
 import { writeAll } from './local-disk.ts';
 
 // Small enough to stay in the CPU's cache between decrypting, checking and writing.

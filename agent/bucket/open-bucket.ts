@@ -1,7 +1,7 @@
 import type { Registry } from 'prom-client';
+import { formatStorage, type Location } from '../../common/backup-format/location.ts';
 import { inContext, messageOf } from '../../common/errors.ts';
-import { formatStorage, type Location } from '../../common/location.ts';
-import type { Logger } from '../../common/logger.ts';
+import type { Logger } from '../../common/service/logger.ts';
 import type { Bucket, CallOptions } from './bucket.ts';
 import type { BucketConfig } from './config.ts';
 import { createConnections, type Connections } from './connections.ts';

@@ -1,8 +1,8 @@
 import type https from 'node:https';
 import type { Socket } from 'node:net';
-import { formatHostPort } from '../../common/address.ts';
 import { messageOf } from '../../common/errors.ts';
-import { openTunnel, proxyFor, readProxy } from '../../common/http-proxy.ts';
+import { formatHostPort } from '../../common/network/address.ts';
+import { openTunnel, proxyFor, readProxy } from '../../common/network/http-proxy.ts';
 
 type Connected = (error: Error | null, socket?: Socket) => void;
 type Connect = (

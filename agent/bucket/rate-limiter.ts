@@ -1,5 +1,5 @@
 import { MiB } from '../../common/byte-size.ts';
-import { systemClock, type Clock } from '../../common/clock.ts';
+import { systemClock, type Clock } from '../../common/time/clock.ts';
 
 // Time spent sending counts toward the next wait. Of idle time, only this much more is saved up.
 const CREDIT_MS = 100;

@@ -1,5 +1,5 @@
-import { systemClock } from '../../common/clock.ts';
 import { kindOf } from '../../common/errors.ts';
+import { systemClock } from '../../common/time/clock.ts';
 import type { Retry } from './driver.ts';
 
 export interface RetryPolicy {

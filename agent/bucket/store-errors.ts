@@ -1,3 +1,4 @@
+import type { Provider } from '../../common/backup-format/location.ts';
 import {
   codeOf,
   DrydockError,
@@ -7,7 +8,6 @@ import {
   notFound,
   unavailable,
 } from '../../common/errors.ts';
-import type { Provider } from '../../common/location.ts';
 
 export function noSuchBucket(cause?: unknown): DrydockError {
   return invalid('the bucket does not exist; check its name, or create it', cause);

@@ -1,6 +1,6 @@
 import { Counter, Gauge, type Registry } from 'prom-client';
-import { SECOND } from '../../common/duration.ts';
 import { kindOf } from '../../common/errors.ts';
+import { SECOND } from '../../common/time/duration.ts';
 import type { Bucket, TransferOptions } from './bucket.ts';
 
 // ScyllaDB Manager's agent moves data with rclone, and dashboards know these series by that name.

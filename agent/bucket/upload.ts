@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { MiB } from '../../common/byte-size.ts';
-import { SECOND } from '../../common/duration.ts';
 import { failed, messageOf } from '../../common/errors.ts';
+import { SECOND } from '../../common/time/duration.ts';
 import type { Checksum, PutOptions, Source } from './bucket.ts';
 import { uploadBuffers, type Loan } from './buffer-pool.ts';
 import { EMPTY_CHECKSUM, extendChecksum, joinChecksums, requireChecksum } from './checksum.ts';

@@ -1,20 +1,21 @@
 import { gunzipSync } from 'node:zlib';
 import { parse, stringify } from 'lossless-json';
-import { formatBackupId, manifestsPrefix } from '../../common/bucket-layout.ts';
+import { formatBackupId, manifestsPrefix } from '../../common/backup-format/bucket-layout.ts';
+import { snapshotTagTime } from '../../common/backup-format/snapshot-tag.ts';
 import { invalid, messageOf, notFound } from '../../common/errors.ts';
-import { printable } from '../../common/printable.ts';
-import { tableFilter } from '../../common/glob.ts';
 import { groupBy } from '../../common/group-by.ts';
-import { snapshotTagTime } from '../../common/snapshot-tag.ts';
-import { normalizeUuid } from '../../common/uuid.ts';
+import { formatTable, type TableName } from '../../common/tables/table-name.ts';
+import { TableSelection } from '../../common/tables/table-selection.ts';
+import { printable } from '../../common/text/printable.ts';
+import { normalizeUuid } from '../../common/text/uuid.ts';
+import { readObject } from '../bucket/object-reads.ts';
 import {
   listManifests,
   readManifest,
   tryReadManifest,
   UnreadableManifest,
   type StoredManifest,
-} from '../backup/manifests.ts';
-import { readObject } from '../bucket/object-reads.ts';
+} from '../catalogue/manifests.ts';
 import { describePlan, planDownload, type Destination } from './download-plan.ts';
 import { runDownload, type Pace } from './download-run.ts';
 import type { Session } from './session.ts';
@@ -30,11 +31,9 @@ export interface DownloadFlags extends Destination, Pace {
   dumpTokens?: boolean;
 }
 
-type Selects = (keyspace: string, table: string) => boolean;
-
 export async function downloadFiles(session: Session, flags: DownloadFlags): Promise<void> {
   const { bucket, signal } = session;
-  const selects = tableFilter(flags.keyspace);
+  const selection = new TableSelection(flags.keyspace);
   const manifests = await listManifests(bucket, manifestsPrefix(), { signal });
   if (flags.listNodes) return print(await describeNodes(session, finished(manifests)));
 
@@ -43,14 +42,15 @@ export async function downloadFiles(session: Session, flags: DownloadFlags): Pro
     throw notFound(`${bucket.name} holds no backup of node ${hostId}; see --list-nodes`);
   }
   const own = finished(manifests).filter((id) => id.hostId === hostId);
-  if (flags.listSnapshots) return print(await tagsOf(session, own, flags.keyspace && selects));
+  if (flags.listSnapshots) return print(await tagsOf(session, own, flags.keyspace && selection));
 
   const id = chooseManifest(own, manifests, hostId, flags.snapshotTag);
   if (flags.dumpTokens)
     return print([(await readManifest(bucket, id, { signal })).tokens.join(',')]);
-  if (flags.dumpManifest) return print([await manifestText(session, id, selects)]);
+  if (flags.dumpManifest) return print([await manifestText(session, id, selection)]);
 
-  const plan = await planDownload(session, id, selects, flags);
+  const plan = await planDownload(session, id, selection, flags);
+  warn(plan.warnings);
   return flags.dryRun ? print(describePlan(plan)) : runDownload(session, plan, flags);
 }
 
@@ -122,13 +122,17 @@ async function describeNodes(
 async function tagsOf(
   { bucket, signal }: Session,
   own: StoredManifest[],
-  selects: Selects | undefined,
+  selection: TableSelection | undefined,
 ): Promise<string[]> {
   const tags = new Set<string>();
+  const known = new Map<string, TableName>();
   for (const id of own) {
-    const index = selects && (await readManifest(bucket, id, { signal })).index;
-    if (!index || index.some(({ keyspace, table }) => selects(keyspace, table))) tags.add(id.tag);
+    const index = selection && (await readManifest(bucket, id, { signal })).index;
+    if (!index || index.some(selection.has)) tags.add(id.tag);
+    for (const { keyspace, table } of index ?? [])
+      known.set(formatTable({ keyspace, table }), { keyspace, table });
   }
+  warn(selection?.warnings([...known.values()]) ?? []);
   return [...tags];
 }
 
@@ -136,18 +140,23 @@ async function tagsOf(
 async function manifestText(
   { bucket, signal }: Session,
   id: StoredManifest,
-  selects: Selects,
+  selection: TableSelection,
 ): Promise<string> {
   const { index } = await readManifest(bucket, id, { signal });
   const stored = parse(gunzipSync(await readObject(bucket, id.key, { signal })).toString()) as {
     index: unknown[] | null;
   };
-  const selected = index.flatMap(({ keyspace, table }, position) =>
-    selects(keyspace, table) ? [stored.index?.[position]] : [],
+  warn(selection.warnings(index));
+  const selected = index.flatMap((table, position) =>
+    selection.has(table) ? [stored.index?.[position]] : [],
   );
   return stringify({ ...stored, index: selected }, undefined, 2) ?? '';
 }
 
 function print(lines: readonly string[]): void {
   process.stdout.write(lines.map((line) => `${printable(line)}\n`).join(''));
+}
+
+function warn(warnings: readonly string[]): void {
+  process.stderr.write(warnings.map((text) => `Warning: ${printable(text)}\n`).join(''));
 }

@@ -1,19 +1,22 @@
 import { existsSync } from 'node:fs';
 import { readdir, stat, statfs } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
+import { sameChecksum, type ManifestTable } from '../../common/backup-format/manifest.ts';
+import { keysAreNotInBackup } from '../../common/backup-format/sstable-encryption.ts';
 import { formatBytes } from '../../common/byte-size.ts';
 import { codeOf, conflict, failed, invalid } from '../../common/errors.ts';
-import { sameChecksum, sizeProblem, type ManifestTable } from '../../common/manifest.ts';
-import { parseSSTableName } from '../../common/sstable-name.ts';
+import { groupBy } from '../../common/group-by.ts';
 import { sumOf } from '../../common/sum.ts';
-import { formatTable } from '../../common/table-name.ts';
+import { formatTable } from '../../common/tables/table-name.ts';
+import type { TableSelection } from '../../common/tables/table-selection.ts';
 import { checksumFile } from '../backup/local-sstable.ts';
-import type { StoredManifest } from '../backup/manifests.ts';
-import { readNodeFiles, type BackupFile, type BackupTable } from '../backup/node-files.ts';
 import { checksumObject } from '../bucket/object-reads.ts';
+import type { StoredManifest } from '../catalogue/manifests.ts';
+import { readNodeFiles, type BackupFile, type BackupTable } from '../catalogue/node-files.ts';
 import { ruleOfBackup } from '../engine/backup-rule.ts';
 import type { SSTableRule } from '../engine/sstable-rule.ts';
-import { incompleteness } from '../restore/stored-sstables.ts';
+import { indexDirectory, sizeOf } from '../restore/stored-sstables.ts';
+import { parseSSTableName } from '../sstable/file-name.ts';
 import type { Session } from './session.ts';
 
 export interface Destination {
@@ -24,14 +27,16 @@ export interface Destination {
 
 export interface TablePlan extends BackupTable {
   directory: string;
-  /** The files that the directory does not hold already. */
-  wanted: BackupFile[];
+  /** The files of each SSTable that the directory does not hold whole already. */
+  wanted: BackupFile[][];
   /** What `--clear-tables` deletes. */
   cleared: { path: string; size: number }[];
 }
 
 export interface DownloadPlan {
   tables: TablePlan[];
+  rule: SSTableRule;
+  warnings: string[];
   neededBytes: number;
   availableBytes: number;
 }
@@ -40,23 +45,36 @@ export interface DownloadPlan {
 export async function planDownload(
   session: Session,
   id: StoredManifest,
-  selects: (keyspace: string, table: string) => boolean,
+  selection: TableSelection,
   destination: Destination,
 ): Promise<DownloadPlan> {
-  const { manifest, tables: stored } = await readNodeFiles(session.bucket, id, {
-    signal: session.signal,
-    selects,
+  const { bucket, signal } = session;
+  const { manifest, tables: stored } = await readNodeFiles(bucket, id, {
+    signal,
+    selects: selection.has,
   });
-  if (stored.length === 0)
-    throw invalid(`no table of backup ${id.tag} matches --keyspace; see --dump-manifest`);
+  const warnings = selection.warnings(manifest.index);
+  if (stored.length === 0) {
+    const problem = `no table of backup ${id.tag} matches --keyspace`;
+    throw invalid([problem, ...warnings, 'see --dump-manifest'].join('; '));
+  }
+  const rule = ruleOfBackup(manifest);
+  const encrypted: string[] = [];
   const tables: TablePlan[] = [];
   for (const table of stored) {
-    requireWhole(session, ruleOfBackup(manifest), table);
+    const { damaged, doubt, keyPlaces } = await indexDirectory(bucket, rule, table, signal);
+    const problem = damaged[0]?.reason ?? doubt;
+    if (problem !== undefined) throw unusable(table, problem);
+    if (keyPlaces) encrypted.push(formatTable(table.entry));
     tables.push(await planTable(session, table, destination));
   }
+  if (encrypted.length > 0)
+    warnings.push(`${keysAreNotInBackup(encrypted)}; a node needs them to load these files`);
   return {
     tables,
-    neededBytes: sumOf(tables, ({ wanted }) => sizeOf(wanted)),
+    rule,
+    warnings,
+    neededBytes: sumOf(tables, ({ wanted }) => sizeOf(wanted.flat())),
     availableBytes:
       (await freeBytesAt(resolve(destination.dataDir))) +
       sumOf(
@@ -73,7 +91,7 @@ export function describePlan({ tables, neededBytes, availableBytes }: DownloadPl
     'Download:',
     ...tables.map(
       ({ entry, wanted, directory }) =>
-        `  - ${formatTable(entry)} (${formatBytes(sizeOf(wanted))}) to ${directory}`,
+        `  - ${formatTable(entry)} (${formatBytes(sizeOf(wanted.flat()))}) to ${directory}`,
     ),
     '',
     `Disk space needed:\t${formatBytes(neededBytes)}`,
@@ -81,26 +99,11 @@ export function describePlan({ tables, neededBytes, availableBytes }: DownloadPl
   ];
 }
 
-function sizeOf(files: readonly BackupFile[]): number {
-  return sumOf(files, ({ storedSize }) => storedSize ?? 0);
-}
-
-function requireWhole({ bucket }: Session, rule: SSTableRule, { entry, files }: BackupTable): void {
-  const refuse = (problem: string): Error =>
-    failed(
-      `${problem}; use another backup, or leave the table out with -K '*,!${formatTable(entry)}'`,
-    );
-  for (const { key, storedSize, checksum } of files) {
-    const problem = sizeProblem(storedSize, checksum);
-    if (problem) throw refuse(`${bucket.name}/${key} ${problem}`);
-  }
-  const incomplete = incompleteness(rule, files);
-  if (incomplete) throw refuse(`${formatTable(entry)}: ${incomplete}`);
-  if (sizeOf(files) !== entry.size) {
-    throw refuse(
-      `the files of ${formatTable(entry)} have ${sizeOf(files)} bytes in ${bucket.name}, expected ${entry.size}`,
-    );
-  }
+export function unusable({ entry }: BackupTable, problem: string): Error {
+  const name = formatTable(entry);
+  return failed(
+    `${name}: ${problem}; use another backup, or leave the table out with -K '*,!${name}'`,
+  );
 }
 
 async function planTable(
@@ -120,11 +123,12 @@ async function planTable(
   for (const file of table.files) {
     if (present.has(file.name)) await requireSame(session, file, join(directory, file.name));
   }
+  const sstables = groupBy(table.files, ({ name }) => parseSSTableName(name)?.base ?? name);
   return {
     ...table,
     directory,
     cleared,
-    wanted: table.files.filter(({ name }) => !present.has(name)),
+    wanted: [...sstables.values()].filter((files) => files.some(({ name }) => !present.has(name))),
   };
 }
 

@@ -1,6 +1,6 @@
-import { loadConfigFiles } from '../../common/config-file.ts';
-import { parseLocation } from '../../common/location.ts';
-import { createLogger, type Logger } from '../../common/logger.ts';
+import { parseLocation } from '../../common/backup-format/location.ts';
+import { loadConfigFiles } from '../../common/config/config-file.ts';
+import { createLogger, type Logger } from '../../common/service/logger.ts';
 import type { Bucket } from '../bucket/bucket.ts';
 import { createBuckets } from '../bucket/open-bucket.ts';
 import { agentConfig, type AgentConfig } from '../config.ts';

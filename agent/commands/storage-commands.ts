@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import { messageOf } from '../../common/errors.ts';
-import { printable } from '../../common/printable.ts';
+import { printable } from '../../common/text/printable.ts';
 import type { DownloadFlags } from './download-files.ts';
 import type { LocationFlags, Session } from './session.ts';
 

@@ -1,4 +1,4 @@
-import type { Manifest } from '../../common/manifest.ts';
+import type { Manifest } from '../../common/backup-format/manifest.ts';
 import { cassandraSSTables } from './cassandra/sstable-rule.ts';
 import { scyllaSSTables } from './scylla/sstable-rule.ts';
 import type { SSTableRule } from './sstable-rule.ts';

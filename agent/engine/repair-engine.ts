@@ -1,4 +1,4 @@
-import type { TableName } from '../../common/table-name.ts';
+import type { TableName } from '../../common/tables/table-name.ts';
 import type { TabletRepairRequest, TabletRepairResult } from '../../openapi/node-api/repair.ts';
 
 export interface RangeRepairRequest extends TableName {

@@ -1,7 +1,7 @@
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { isAbsent } from '../../common/errors.ts';
-import type { TableName } from '../../common/table-name.ts';
+import type { TableName } from '../../common/tables/table-name.ts';
 
 /** One table's part of a snapshot. */
 export interface TableSnapshot extends TableName {

@@ -1,5 +1,5 @@
 import { groupBy } from '../../common/group-by.ts';
-import { parseSSTableName } from '../../common/sstable-name.ts';
+import { parseSSTableName } from '../sstable/file-name.ts';
 
 /**
  * What an engine needs of an SSTable to load all its rows. Backup, validation, restore and

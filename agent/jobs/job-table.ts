@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
-import { systemClock } from '../../common/clock.ts';
-import { DAY, SECOND } from '../../common/duration.ts';
 import { kindOf, messageOf } from '../../common/errors.ts';
-import type { Logger } from '../../common/logger.ts';
+import type { Logger } from '../../common/service/logger.ts';
+import { systemClock } from '../../common/time/clock.ts';
+import { DAY, SECOND } from '../../common/time/duration.ts';
 import type { JobStatus } from '../../openapi/node-api/operation.ts';
-import type { JobHandler } from '../api/handler.ts';
+import type { JobHandler } from './handler.ts';
 
 interface AgentJob {
   name: string;

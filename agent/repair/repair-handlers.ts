@@ -10,9 +10,9 @@ import {
   repairTablets,
   type RepairJobProgress,
 } from '../../openapi/node-api/repair.ts';
-import { handleCall, handleJob, type Handler, type JobContext } from '../api/handler.ts';
 import type { Engine } from '../engine/engine.ts';
 import type { RunningRepair, TabletRepairs } from '../engine/repair-engine.ts';
+import { handleCall, handleJob, type Handler, type JobContext } from '../jobs/handler.ts';
 
 const ABORT_AGAIN_MS = 1000;
 

@@ -1,10 +1,10 @@
-import { manifestKey } from '../../common/bucket-layout.ts';
-import { MINUTE } from '../../common/duration.ts';
-import type { Manifest } from '../../common/manifest.ts';
+import { manifestKey } from '../../common/backup-format/bucket-layout.ts';
+import type { Manifest } from '../../common/backup-format/manifest.ts';
 import { sumOf } from '../../common/sum.ts';
+import { MINUTE } from '../../common/time/duration.ts';
 import type { NodeBackupId } from '../../openapi/node-api/catalogue.ts';
-import { readManifest } from '../backup/manifests.ts';
 import type { Bucket, CallOptions } from '../bucket/bucket.ts';
+import { readManifest } from '../catalogue/manifests.ts';
 
 // About 20 MiB.
 const MOST_FILES = 200_000;

@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
-import { manifestKey, tablePrefix } from '../../common/bucket-layout.ts';
+import { manifestKey, tablePrefix } from '../../common/backup-format/bucket-layout.ts';
+import { parseLocation, type Location } from '../../common/backup-format/location.ts';
 import { invalid, kindOf, notFound } from '../../common/errors.ts';
-import { parseLocation, type Location } from '../../common/location.ts';
 import {
   countViewWrites,
   discardStaged,
@@ -13,11 +13,11 @@ import {
   restoreBatchNatively,
   stageBatch,
 } from '../../openapi/node-api/restore.ts';
-import { handleCall, handleJob, type Handler } from '../api/handler.ts';
-import { nativeStoreFor, type Endpoints } from '../backup/native-store.ts';
 import type { Buckets } from '../bucket/open-bucket.ts';
 import { RateLimiter } from '../bucket/rate-limiter.ts';
+import { nativeStoreFor, type Endpoints } from '../catalogue/native-store.ts';
 import type { Engine, ViewWrites } from '../engine/engine.ts';
+import { handleCall, handleJob, type Handler } from '../jobs/handler.ts';
 import { downloadBatch } from './download-batch.ts';
 import { RecentManifests } from './recent-manifests.ts';
 import { Staging } from './staging.ts';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { formatBytes } from '../../common/byte-size.ts';
 import { KeyedMutex } from '../../common/concurrency.ts';
 import { conflict, unavailable } from '../../common/errors.ts';
-import { syncFile } from '../../common/sync-to-disk.ts';
+import { syncFile } from '../../common/service/sync-to-disk.ts';
 import type { StagedBatch, TargetTable } from '../../openapi/node-api/restore.ts';
 import type { Engine, LoadRequest } from '../engine/engine.ts';
 

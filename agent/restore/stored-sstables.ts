@@ -1,17 +1,17 @@
+import { sizeProblem, type Manifest } from '../../common/backup-format/manifest.ts';
 import { mapSettled } from '../../common/concurrency.ts';
 import { groupBy } from '../../common/group-by.ts';
-import { sizeProblem, type Manifest } from '../../common/manifest.ts';
-import { parseSSTableName } from '../../common/sstable-name.ts';
 import { sumOf } from '../../common/sum.ts';
-import { formatTable, type TableName } from '../../common/table-name.ts';
+import { formatTable, type TableName } from '../../common/tables/table-name.ts';
 import type { NodeBackupId } from '../../openapi/node-api/catalogue.ts';
 import type { BatchSource, SourceIndex, StoredSSTable } from '../../openapi/node-api/restore.ts';
-import { readNodeFiles, type BackupFile, type BackupTable } from '../backup/node-files.ts';
-import { sampleKeyPlaces } from '../backup/stored-encryption.ts';
 import type { Bucket } from '../bucket/bucket.ts';
 import { readObject } from '../bucket/object-reads.ts';
+import { readNodeFiles, type BackupFile, type BackupTable } from '../catalogue/node-files.ts';
+import { sampleKeyPlaces } from '../catalogue/stored-encryption.ts';
 import { lackingFile, type SSTableRule } from '../engine/sstable-rule.ts';
-import { levelIn } from './sstable-level.ts';
+import { parseSSTableName } from '../sstable/file-name.ts';
+import { levelIn } from '../sstable/level.ts';
 
 // Early releases of ScyllaDB Manager listed these among a table's files.
 const NOT_DATA = new Set(['manifest.json', 'schema.cql']);
@@ -30,14 +30,13 @@ export async function indexSource(
   const names = new Set(wanted.map(formatTable));
   const { manifest, tables } = await readNodeFiles(bucket, id, {
     signal,
-    selects: (keyspace, table) => names.has(formatTable({ keyspace, table })),
+    selects: (table) => names.has(formatTable(table)),
   });
   const directories: SourceIndex['directories'] = [];
   for (const table of tables) {
-    const directory = indexDirectory(bucket, rule, table);
+    const directory = await indexDirectory(bucket, rule, table, signal);
     if (withLevels) await addLevels(bucket, table, directory.sstables, signal);
-    const keyPlaces = await sampleKeyPlaces(bucket, table.files, signal);
-    directories.push(keyPlaces.length > 0 ? { ...directory, keyPlaces } : directory);
+    directories.push(directory);
   }
   return {
     node: {
@@ -76,7 +75,7 @@ export async function readBatchFiles(
   const { tables } = await readNodeFiles(bucket, id, {
     signal,
     manifest,
-    selects: (keyspace, table) => keyspace === wanted.keyspace && table === wanted.table,
+    selects: (table) => formatTable(table) === formatTable(wanted),
   });
   const stored = bySSTable(
     tables.filter(({ entry }) => entry.version === wanted.version).flatMap(({ files }) => files),
@@ -122,11 +121,13 @@ function bySSTable(files: readonly BackupFile[]): Map<string, BackupFile[]> {
   );
 }
 
-function indexDirectory(
+/** What is usable and what is damaged of one table, as far as a listing can tell. */
+export async function indexDirectory(
   bucket: Bucket,
   rule: SSTableRule,
   { entry: { keyspace, table, version, size: recordedSize }, files: allFiles }: BackupTable,
-): SourceIndex['directories'][number] {
+  signal: AbortSignal,
+): Promise<SourceIndex['directories'][number]> {
   const directory: SourceIndex['directories'][number] = {
     table: { keyspace, table, version },
     sstables: [],
@@ -154,5 +155,6 @@ function indexDirectory(
   if (directory.damaged.length === 0 && storedSize !== recordedSize) {
     directory.doubt = `its files have ${storedSize} bytes in ${bucket.name}, expected ${recordedSize}`;
   }
-  return directory;
+  const keyPlaces = await sampleKeyPlaces(bucket, allFiles, signal);
+  return keyPlaces.length > 0 ? { ...directory, keyPlaces } : directory;
 }

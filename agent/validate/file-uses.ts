@@ -1,19 +1,19 @@
-import { tablePrefix, type NodeTree } from '../../common/bucket-layout.ts';
-import { versionedName } from '../../common/file-version.ts';
+import { tablePrefix, type NodeTree } from '../../common/backup-format/bucket-layout.ts';
+import { versionedName } from '../../common/backup-format/file-version.ts';
 import {
   recordedChecksum,
   sameChecksum,
   sizeProblem,
   type Checksum,
   type Manifest,
-} from '../../common/manifest.ts';
-import { digestNameOf } from '../../common/sstable-components.ts';
-import { metadataNameOf } from '../../common/sstable-encryption.ts';
+} from '../../common/backup-format/manifest.ts';
+import { metadataNameOf } from '../../common/backup-format/sstable-encryption.ts';
 import { sumOf } from '../../common/sum.ts';
 import type { Damage } from '../../openapi/node-api/validate.ts';
-import type { StoredDirectory, StoredFiles } from '../backup/stored-files.ts';
+import type { StoredDirectory, StoredFiles } from '../catalogue/stored-files.ts';
 import { ruleOfBackup } from '../engine/backup-rule.ts';
 import { lackingFile } from '../engine/sstable-rule.ts';
+import { digestNameOf } from '../sstable/components.ts';
 
 /** One stored copy, and what the backups that use it expect of it. */
 export interface FileUse {

@@ -4,10 +4,10 @@ import {
   parseSchemaKey,
   schemaKey,
   snapshotManifestName,
-} from '../../common/bucket-layout.ts';
+} from '../../common/backup-format/bucket-layout.ts';
+import { parseVersionedName } from '../../common/backup-format/file-version.ts';
+import type { Manifest } from '../../common/backup-format/manifest.ts';
 import { kindOf, messageOf } from '../../common/errors.ts';
-import { parseVersionedName } from '../../common/file-version.ts';
-import type { Manifest } from '../../common/manifest.ts';
 import { sumOf } from '../../common/sum.ts';
 import type {
   Damage,
@@ -16,16 +16,16 @@ import type {
   TreeReport,
   TreeRequest,
 } from '../../openapi/node-api/validate.ts';
+import type { Bucket } from '../bucket/bucket.ts';
+import { RateLimiter } from '../bucket/rate-limiter.ts';
 import {
   listNodeManifests,
   tryReadManifest,
   UnreadableManifest,
   type StoredManifest,
-} from '../backup/manifests.ts';
-import { StoredFiles } from '../backup/stored-files.ts';
-import { UnusedFiles } from '../backup/unused-files.ts';
-import type { Bucket } from '../bucket/bucket.ts';
-import { RateLimiter } from '../bucket/rate-limiter.ts';
+} from '../catalogue/manifests.ts';
+import { StoredFiles } from '../catalogue/stored-files.ts';
+import { UnusedFiles } from '../catalogue/unused-files.ts';
 import { FileUses } from './file-uses.ts';
 import { bytesOf, chooseFiles, readContent } from './read-content.ts';
 

@@ -1,12 +1,12 @@
 import { posix } from 'node:path';
-import { parseVersionedName } from '../../common/file-version.ts';
-import { sameChecksum } from '../../common/manifest.ts';
-import { parseDigest } from '../../common/sstable-components.ts';
+import { parseVersionedName } from '../../common/backup-format/file-version.ts';
+import { sameChecksum } from '../../common/backup-format/manifest.ts';
 import { sumOf } from '../../common/sum.ts';
 import type { Damage, Inspection } from '../../openapi/node-api/validate.ts';
-import { readKeyPlace } from '../backup/stored-encryption.ts';
 import type { Bucket, TransferOptions } from '../bucket/bucket.ts';
 import { checksumObject, readObject } from '../bucket/object-reads.ts';
+import { readKeyPlace } from '../catalogue/stored-encryption.ts';
+import { parseDigest } from '../sstable/components.ts';
 import type { FileUse } from './file-uses.ts';
 import { inspectEach } from './inspect-each.ts';
 

@@ -1,16 +1,16 @@
-import { manifestsPrefix, type NodeTree } from '../../common/bucket-layout.ts';
-import { parseLocation } from '../../common/location.ts';
+import { manifestsPrefix, type NodeTree } from '../../common/backup-format/bucket-layout.ts';
+import { parseLocation } from '../../common/backup-format/location.ts';
 import {
   listNodeTrees,
   NO_COUNTS,
   validateNodeTree,
   validateSchemaFiles,
 } from '../../openapi/node-api/validate.ts';
-import { handleJob, type Handler } from '../api/handler.ts';
 import type { Bucket, CallOptions } from '../bucket/bucket.ts';
 import type { Buckets } from '../bucket/open-bucket.ts';
+import { handleJob, type Handler } from '../jobs/handler.ts';
+import { inspectSchemaFiles } from './check-schema-files.ts';
 import { validateTree } from './node-tree.ts';
-import { inspectSchemaFiles } from './schema-files.ts';
 
 export function validateHandlers(buckets: Buckets): Handler[] {
   const open = (location: string, signal: AbortSignal): Promise<Bucket> =>

@@ -1,4 +1,4 @@
-import { truncate } from '../../common/printable.ts';
+import { truncate } from '../../common/text/printable.ts';
 
 /** A reply that is not a success. */
 export class ApiError extends Error {

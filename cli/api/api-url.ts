@@ -1,6 +1,6 @@
-import { formatHostPort, normalizeAddress, parseHostPort } from '../../common/address.ts';
+import { readTextFile } from '../../common/config/text-file.ts';
 import { invalid } from '../../common/errors.ts';
-import { readTextFile } from '../../common/text-file.ts';
+import { formatHostPort, normalizeAddress, parseHostPort } from '../../common/network/address.ts';
 
 const SERVER_CONFIG = '/etc/scylla-manager/scylla-manager.yaml';
 const LAST_RESORT = 'http://127.0.0.1:5080/api/v1';

@@ -1,9 +1,9 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { failed, invalid } from '../../common/errors.ts';
 import { WARNINGS_HEADER } from '../../openapi/manager-api/wire-constants.ts';
-import type { globalFlags } from '../parse/common-flags.ts';
-import type { FlagValues } from '../parse/flag.ts';
-import { readUserFile } from '../parse/user-file.ts';
+import type { globalFlags } from '../flags/common-flags.ts';
+import type { FlagValues } from '../flags/flag.ts';
+import { readUserFile } from '../flags/user-file.ts';
 import { printToStderr, printWarnings } from '../terminal.ts';
 import { ApiError } from './api-error.ts';
 import { defaultApiUrl, parseApiUrl } from './api-url.ts';

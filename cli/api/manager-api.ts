@@ -1,5 +1,5 @@
-import { SECOND } from '../../common/duration.ts';
 import { failed } from '../../common/errors.ts';
+import { SECOND } from '../../common/time/duration.ts';
 import type { AuditEntry, TrustedAgent } from '../../openapi/manager-api/access.ts';
 import type { ClusterReply, ClusterRequest } from '../../openapi/manager-api/cluster.ts';
 import type { ImportRequest } from '../../openapi/manager-api/import.ts';

@@ -1,7 +1,11 @@
 import type { RequestOptions } from 'node:https';
 import { codeOf, messageOf, unavailable } from '../../common/errors.ts';
-import { type HttpReply, type HttpRequest, httpRequest } from '../../common/http-request.ts';
-import { proxyFor, throughProxy } from '../../common/http-proxy.ts';
+import { proxyFor, throughProxy } from '../../common/network/http-proxy.ts';
+import {
+  type HttpReply,
+  type HttpRequest,
+  httpRequest,
+} from '../../common/network/http-request.ts';
 
 const REASONS: Readonly<Record<string, string>> = {
   ECONNREFUSED: 'connection refused',

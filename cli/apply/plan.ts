@@ -1,12 +1,12 @@
-import { cronSpecOf } from '../../common/cron-text.ts';
-import { formatDuration, parseDuration } from '../../common/duration.ts';
 import { inContext } from '../../common/errors.ts';
-import { referenceTo } from '../../common/task-reference.ts';
-import { formatWindow, parseWindow } from '../../common/window.ts';
-import { timeOf } from '../../common/wire-time.ts';
+import { referenceTo } from '../../common/text/task-reference.ts';
+import { cronSpecOf } from '../../common/time/cron-text.ts';
+import { formatDuration, parseDuration } from '../../common/time/duration.ts';
+import { formatWindow, parseWindow } from '../../common/time/window.ts';
+import { timeOf } from '../../common/time/wire-time.ts';
 import type { TaskReply } from '../../openapi/manager-api/task.ts';
 import type { TaskType } from '../../openapi/manager-api/wire-constants.ts';
-import { DEFAULT_RETRY_WAIT, draftOf, type TaskDraft } from '../tasks/task-draft.ts';
+import { DEFAULT_RETRY_WAIT, draftOf, type TaskDraft } from '../api/task-draft.ts';
 
 /** The label on the tasks that apply made, which are the only ones that it prunes. */
 const MANAGED_BY = 'drydock/managed-by';

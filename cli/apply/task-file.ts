@@ -1,14 +1,15 @@
 import { isMap, isSeq, LineCounter, type Node, parseDocument } from 'yaml';
+import { isMapping, type Mapping } from '../../common/config/mapping.ts';
+import { describeYamlFault } from '../../common/config/yaml-fault.ts';
 import { invalid, messageOf } from '../../common/errors.ts';
-import { isMapping, type Mapping } from '../../common/mapping.ts';
-import { describeYamlFault } from '../../common/yaml-fault.ts';
-import type { Flag, Flags } from '../parse/flag.ts';
-import { closestTo } from '../parse/suggest.ts';
+import { newDraft } from '../api/task-draft.ts';
+import { warnOfEmptySelection } from '../flags/common-flags.ts';
+import type { Flag, Flags } from '../flags/flag.ts';
+import { closestTo } from '../flags/suggest.ts';
+import { readUserFile } from '../flags/user-file.ts';
 import { scheduleFlags } from '../tasks/schedule-flags.ts';
-import { newDraft } from '../tasks/task-draft.ts';
 import { applyFlags, type TaskTypeSpec } from '../tasks/task-type.ts';
 import type { WantedTask } from './plan.ts';
-import { readUserFile } from '../parse/user-file.ts';
 
 type KeyPath = readonly (string | number)[];
 /** Makes an error that names the file and the line of the key at this path. */
@@ -88,6 +89,7 @@ async function readEntry(spec: TaskTypeSpec, entry: unknown, refuse: Refusal): P
     }
   }
   if (!flags.name) throw refuse([], 'the entry needs a name, by which its task is found again');
+  warnOfEmptySelection(flags);
   // The zone is fixed, so that a file means the same on every machine.
   const draft = applyFlags(spec, newDraft('UTC'), { ...flags, label: flags.labels as never });
   const start = Object.entries(entry).find(([key]) => squash(key) === 'startdate')?.[1];

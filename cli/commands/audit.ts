@@ -1,7 +1,7 @@
-import { renderAudit } from '../render/audit.ts';
+import { jsonFlag } from '../flags/common-flags.ts';
+import { date, integer, text } from '../flags/flag-types.ts';
 import { defineCommand } from '../parse/command.ts';
-import { jsonFlag } from '../parse/common-flags.ts';
-import { date, integer, text } from '../parse/flag-types.ts';
+import { renderAudit } from '../render/audit.ts';
 import { print, printJson } from '../terminal.ts';
 
 export const audit = defineCommand({

@@ -1,9 +1,9 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { file } from '../flags/flag-types.ts';
 import { type Command, defineCommand } from '../parse/command.ts';
-import { file } from '../parse/flag-types.ts';
-import { renderReference } from '../render/reference-page.ts';
 import { print } from '../terminal.ts';
+import { renderReference } from './reference-page.ts';
 
 export function docCommand(root: () => Command): Command {
   return defineCommand({

@@ -1,9 +1,9 @@
-import { count } from '../../common/figures.ts';
+import { count } from '../../common/text/figures.ts';
+import { jsonFlag } from '../flags/common-flags.ts';
+import { file } from '../flags/flag-types.ts';
+import { required } from '../flags/flag.ts';
 import { type ExportedCluster, writeExportFile } from '../migration/export-file.ts';
 import { defineCommand } from '../parse/command.ts';
-import { jsonFlag } from '../parse/common-flags.ts';
-import { file } from '../parse/flag-types.ts';
-import { required } from '../parse/flag.ts';
 import { print, printJson, printWarnings } from '../terminal.ts';
 
 export const exportCommand = defineCommand({

@@ -1,14 +1,14 @@
 import { inContext } from '../../common/errors.ts';
 import type { ImportRequest } from '../../openapi/manager-api/import.ts';
 import { RESUME_TASK_ID } from '../../openapi/manager-api/wire-constants.ts';
+import { draftOf } from '../api/task-draft.ts';
+import { jsonFlag } from '../flags/common-flags.ts';
+import { file } from '../flags/flag-types.ts';
+import { required } from '../flags/flag.ts';
 import { type ExportedCluster, readExportFile } from '../migration/export-file.ts';
 import { defineCommand } from '../parse/command.ts';
-import { jsonFlag } from '../parse/common-flags.ts';
-import { file } from '../parse/flag-types.ts';
-import { required } from '../parse/flag.ts';
 import { storedCredentials } from '../render/clusters.ts';
 import { type ImportedCluster, renderImport } from '../render/import.ts';
-import { draftOf } from '../tasks/task-draft.ts';
 import { print, printJson } from '../terminal.ts';
 
 export const importCommand = defineCommand({

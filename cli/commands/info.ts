@@ -1,9 +1,9 @@
 import { notFound } from '../../common/errors.ts';
+import { REFERENCE_HELP, resolveTask, taskArgument } from '../api/resolve-task.ts';
+import { clusterFlag, jsonFlag } from '../flags/common-flags.ts';
+import { integer, toggle } from '../flags/flag-types.ts';
 import { defineCommand } from '../parse/command.ts';
-import { clusterFlag, jsonFlag } from '../parse/common-flags.ts';
-import { integer, toggle } from '../parse/flag-types.ts';
 import { renderHistory, renderTaskInfo } from '../render/task-info.ts';
-import { REFERENCE_HELP, resolveTask, taskArgument } from '../tasks/reference.ts';
 import { print, printJson } from '../terminal.ts';
 
 export const DEFAULT_RUN_LIMIT = 10;

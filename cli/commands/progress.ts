@@ -1,11 +1,11 @@
 import { invalid } from '../../common/errors.ts';
-import { compileGlob } from '../../common/glob.ts';
+import { compileGlob } from '../../common/text/glob.ts';
 import { hasProgress } from '../../openapi/manager-api/run-gauge.ts';
+import { REFERENCE_HELP, resolveTask, taskArgument } from '../api/resolve-task.ts';
+import { clusterFlag, jsonFlag } from '../flags/common-flags.ts';
+import { list, text, toggle } from '../flags/flag-types.ts';
 import { defineCommand } from '../parse/command.ts';
-import { clusterFlag, jsonFlag } from '../parse/common-flags.ts';
-import { list, text, toggle } from '../parse/flag-types.ts';
 import { renderProgress } from '../render/progress.ts';
-import { REFERENCE_HELP, resolveTask, taskArgument } from '../tasks/reference.ts';
 import { print, printJson } from '../terminal.ts';
 import { failUnlessDone, followTask } from '../wait/follow-task.ts';
 

@@ -1,5 +1,5 @@
+import { jsonFlag, optionalClusterFlag } from '../flags/common-flags.ts';
 import { defineCommand } from '../parse/command.ts';
-import { jsonFlag, optionalClusterFlag } from '../parse/common-flags.ts';
 import { renderReport } from '../render/report.ts';
 import { print, printJson } from '../terminal.ts';
 

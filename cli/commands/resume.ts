@@ -1,6 +1,6 @@
+import { clusterFlag } from '../flags/common-flags.ts';
+import { toggle } from '../flags/flag-types.ts';
 import { defineCommand } from '../parse/command.ts';
-import { clusterFlag } from '../parse/common-flags.ts';
-import { toggle } from '../parse/flag-types.ts';
 
 export const resume = defineCommand({
   name: 'resume',

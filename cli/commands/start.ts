@@ -1,7 +1,7 @@
+import { REFERENCE_HELP, resolveTask, taskArgument } from '../api/resolve-task.ts';
+import { clusterFlag, jsonFlag, waitFlag } from '../flags/common-flags.ts';
+import { toggle } from '../flags/flag-types.ts';
 import { defineCommand } from '../parse/command.ts';
-import { clusterFlag, jsonFlag, waitFlag } from '../parse/common-flags.ts';
-import { toggle } from '../parse/flag-types.ts';
-import { REFERENCE_HELP, resolveTask, taskArgument } from '../tasks/reference.ts';
 import { identityOf } from '../tasks/task-commands.ts';
 import { printJson } from '../terminal.ts';
 import { waitAndReport } from '../wait/wait-and-report.ts';

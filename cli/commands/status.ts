@@ -1,5 +1,5 @@
+import { jsonFlag, optionalClusterFlag } from '../flags/common-flags.ts';
 import { defineCommand } from '../parse/command.ts';
-import { jsonFlag, optionalClusterFlag } from '../parse/common-flags.ts';
 import { renderNodes, renderSuspension } from '../render/status.ts';
 import { print, printJson } from '../terminal.ts';
 import { forEachCluster } from './each-cluster.ts';

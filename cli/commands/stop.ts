@@ -1,7 +1,7 @@
+import { REFERENCE_HELP, resolveTask, taskArgument } from '../api/resolve-task.ts';
+import { clusterFlag } from '../flags/common-flags.ts';
+import { toggle } from '../flags/flag-types.ts';
 import { defineCommand } from '../parse/command.ts';
-import { clusterFlag } from '../parse/common-flags.ts';
-import { toggle } from '../parse/flag-types.ts';
-import { REFERENCE_HELP, resolveTask, taskArgument } from '../tasks/reference.ts';
 import { waitUntilIdle } from '../wait/follow-task.ts';
 
 export const stop = defineCommand({

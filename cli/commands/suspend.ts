@@ -1,8 +1,8 @@
 import { invalid } from '../../common/errors.ts';
 import { SUSPEND_POLICIES, TASK_TYPES } from '../../openapi/manager-api/wire-constants.ts';
+import { choice, duration, text, toggle } from '../flags/flag-types.ts';
+import type { FlagValues } from '../flags/flag.ts';
 import { defineCommand } from '../parse/command.ts';
-import { choice, duration, text, toggle } from '../parse/flag-types.ts';
-import type { FlagValues } from '../parse/flag.ts';
 import { scheduleFlags } from '../tasks/schedule-flags.ts';
 import { createTask, creationFlags, updateCommand } from '../tasks/task-commands.ts';
 import type { TaskTypeSpec } from '../tasks/task-type.ts';

@@ -1,7 +1,7 @@
+import { resolveTask, taskArgument, typeOfReference } from '../api/resolve-task.ts';
+import { clusterFlag, jsonFlag } from '../flags/common-flags.ts';
 import { type Command, defineCommand } from '../parse/command.ts';
-import { clusterFlag, jsonFlag } from '../parse/common-flags.ts';
 import { renderHistory } from '../render/task-info.ts';
-import { resolveTask, taskArgument, typeOfReference } from '../tasks/reference.ts';
 import { scheduleFlags } from '../tasks/schedule-flags.ts';
 import { updateTask } from '../tasks/task-commands.ts';
 import { print, printJson } from '../terminal.ts';

@@ -1,9 +1,9 @@
-import { timeOf } from '../../common/wire-time.ts';
+import { timeOf } from '../../common/time/wire-time.ts';
 import type { TaskListItem } from '../../openapi/manager-api/task.ts';
 import { STATUSES, TASK_TYPES } from '../../openapi/manager-api/wire-constants.ts';
+import { jsonFlag, optionalClusterFlag } from '../flags/common-flags.ts';
+import { choice, text, toggle } from '../flags/flag-types.ts';
 import { defineCommand } from '../parse/command.ts';
-import { jsonFlag, optionalClusterFlag } from '../parse/common-flags.ts';
-import { choice, text, toggle } from '../parse/flag-types.ts';
 import { renderTaskList } from '../render/task-list.ts';
 import { print, printJson } from '../terminal.ts';
 import { forEachCluster } from './each-cluster.ts';

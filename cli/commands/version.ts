@@ -1,6 +1,6 @@
 import { VERSION } from '../../common/version.ts';
+import { jsonFlag } from '../flags/common-flags.ts';
 import { defineCommand } from '../parse/command.ts';
-import { jsonFlag } from '../parse/common-flags.ts';
 import { print, printJson } from '../terminal.ts';
 
 export const version = defineCommand({

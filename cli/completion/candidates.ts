@@ -1,11 +1,11 @@
-import { SECOND } from '../../common/duration.ts';
-import { referenceTo } from '../../common/task-reference.ts';
+import { oneLine } from '../../common/text/printable.ts';
+import { referenceTo } from '../../common/text/task-reference.ts';
+import { SECOND } from '../../common/time/duration.ts';
 import { connect } from '../api/connection.ts';
 import { ManagerApi } from '../api/manager-api.ts';
-import { oneLine } from '../../common/printable.ts';
+import { globalFlags, optionalClusterFlag } from '../flags/common-flags.ts';
+import type { Flag, FlagValues } from '../flags/flag.ts';
 import { type Command, visibleSubcommands } from '../parse/command.ts';
-import { globalFlags, optionalClusterFlag } from '../parse/common-flags.ts';
-import type { Flag, FlagValues } from '../parse/flag.ts';
 import { readFlags, splitWords } from '../parse/read-flags.ts';
 import { findFlag, flagsOf, route, type Route } from '../parse/route.ts';
 import { FILES } from './scripts.ts';

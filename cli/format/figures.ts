@@ -1,4 +1,4 @@
-import { count } from '../../common/figures.ts';
+import { count } from '../../common/text/figures.ts';
 
 /** `(4 tables)`, or `(a, b)` when the names are wanted. */
 export function formatTables(tables: readonly string[] | null | undefined, named: boolean): string {

@@ -1,6 +1,6 @@
 import { groupBy } from '../../common/group-by.ts';
+import { oneLine } from '../../common/text/printable.ts';
 import { supportsUnicode } from '../terminal.ts';
-import { oneLine } from '../../common/printable.ts';
 
 export interface Column<Row> {
   title: string;

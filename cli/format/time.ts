@@ -1,4 +1,4 @@
-import { timeOf, type WireTime } from '../../common/wire-time.ts';
+import { timeOf, type WireTime } from '../../common/time/wire-time.ts';
 import { zoneAbbreviation } from './local-zone.ts';
 
 const MONTHS = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');

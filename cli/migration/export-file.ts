@@ -2,7 +2,7 @@ import { renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { inContext, invalid, messageOf } from '../../common/errors.ts';
 import type { ClusterReply } from '../../openapi/manager-api/cluster.ts';
 import type { TaskListItem } from '../../openapi/manager-api/task.ts';
-import { readUserFile } from '../parse/user-file.ts';
+import { readUserFile } from '../flags/user-file.ts';
 
 const FORMAT = 'drydock-export';
 const FORMAT_VERSION = 1;

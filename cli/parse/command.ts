@@ -1,5 +1,5 @@
 import type { ManagerApi } from '../api/manager-api.ts';
-import type { Flags, FlagValues } from './flag.ts';
+import type { Flags, FlagValues } from '../flags/flag.ts';
 
 export interface Invocation<Values> {
   api: ManagerApi;

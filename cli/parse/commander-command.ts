@@ -1,6 +1,6 @@
 import { Command as Commander, Option } from 'commander';
+import type { Flag } from '../flags/flag.ts';
 import type { Command } from './command.ts';
-import type { Flag } from './flag.ts';
 import { flagsOf } from './route.ts';
 
 /** Only the command being run is handed to commander, which keeps start-up short. */

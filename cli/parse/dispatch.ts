@@ -1,12 +1,13 @@
 import { invalid } from '../../common/errors.ts';
 import { connect } from '../api/connection.ts';
 import { ManagerApi } from '../api/manager-api.ts';
-import { renderHelp } from '../render/help.ts';
+import { warnOfEmptySelection } from '../flags/common-flags.ts';
+import { likelyMeant } from '../flags/suggest.ts';
 import { print, printToStderr } from '../terminal.ts';
 import { type Command, visibleSubcommands } from './command.ts';
+import { renderHelp } from './help.ts';
 import { readFlags, requireBoth, splitWords } from './read-flags.ts';
 import { flagsOf, route, type Route } from './route.ts';
-import { likelyMeant } from './suggest.ts';
 
 /** Runs the command that the words name. */
 export async function dispatch(root: Command, words: readonly string[]): Promise<void> {
@@ -24,6 +25,7 @@ export async function dispatch(root: Command, words: readonly string[]): Promise
   const argument = await argumentOf(found, typed.operands);
   const flags = await readFlags(flagsOf(command), typed.flags);
   requireBoth(flags, 'api-cert-file', 'api-key-file');
+  warnOfEmptySelection(flags);
   await command.run({ api: new ManagerApi(connect(flags)), flags, argument });
 }
 

@@ -1,8 +1,8 @@
 import { invalid, messageOf } from '../../common/errors.ts';
+import type { Flag, Flags } from '../flags/flag.ts';
+import { likelyMeant } from '../flags/suggest.ts';
 import { toCommander } from './commander-command.ts';
-import type { Flag, Flags } from './flag.ts';
 import { flagsOf, type Route } from './route.ts';
-import { likelyMeant } from './suggest.ts';
 
 export interface TypedWords {
   /** Each flag's name and text, in the order typed. */

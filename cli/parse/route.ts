@@ -1,6 +1,6 @@
+import { globalFlags } from '../flags/common-flags.ts';
+import type { Flag, Flags } from '../flags/flag.ts';
 import type { Command } from './command.ts';
-import { globalFlags } from './common-flags.ts';
-import type { Flag, Flags } from './flag.ts';
 
 export interface Route {
   command: Command;

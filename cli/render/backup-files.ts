@@ -1,5 +1,5 @@
-import { parseVersionedName } from '../../common/file-version.ts';
-import { formatStorage, parseLocation } from '../../common/location.ts';
+import { parseVersionedName } from '../../common/backup-format/file-version.ts';
+import { formatStorage, parseLocation } from '../../common/backup-format/location.ts';
 import type { BackupFilesInfo } from '../../openapi/manager-api/backup.ts';
 import { lines } from '../format/lines.ts';
 

@@ -1,5 +1,5 @@
 import { formatBytes } from '../../common/byte-size.ts';
-import { formatPercent } from '../../common/figures.ts';
+import { formatPercent } from '../../common/text/figures.ts';
 import type { BackupFigures, BackupProgress } from '../../openapi/manager-api/backup.ts';
 import { BACKUP_STAGE_WORDS, describeStage } from '../../openapi/manager-api/stage-words.ts';
 import { field, type Lines, section } from '../format/lines.ts';

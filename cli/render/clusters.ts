@@ -1,4 +1,4 @@
-import { shellWord } from '../../common/shell-word.ts';
+import { clusterWord, sctoolLine } from '../../common/text/suggested-command.ts';
 import type { ClusterReply } from '../../openapi/manager-api/cluster.ts';
 import { formatLabels } from '../format/key-values.ts';
 import { lines } from '../format/lines.ts';
@@ -26,9 +26,9 @@ export function storedCredentials(cluster: ClusterReply): ('CQL' | 'Alternator')
 export function renderNextSteps(id: string, name: string | undefined): string {
   return lines(
     'Cluster added. To leave out -c from now on, make it the default:',
-    `  export SCYLLA_MANAGER_CLUSTER=${shellWord(name || id)}`,
+    `  export SCYLLA_MANAGER_CLUSTER=${clusterWord({ id, name })}`,
     'Next, look at its nodes and tasks:',
-    `  sctool status -c ${shellWord(name || id)}`,
-    `  sctool tasks -c ${shellWord(name || id)}`,
+    `  ${sctoolLine('status', { id, name })}`,
+    `  ${sctoolLine('tasks', { id, name })}`,
   );
 }

@@ -1,5 +1,5 @@
-import { count } from '../../common/figures.ts';
-import { shellWord } from '../../common/shell-word.ts';
+import { count } from '../../common/text/figures.ts';
+import { sctoolLine } from '../../common/text/suggested-command.ts';
 import { lines } from '../format/lines.ts';
 
 const SECRET_FLAGS = {
@@ -20,7 +20,7 @@ export function renderImport({ id, name, tasks, existed, secrets }: ImportedClus
   const cluster = name || id;
   if (existed)
     return `Cluster ${cluster} (${id}) was already here; only missing tasks were added.\n\n`;
-  const update = `    sctool cluster update -c ${shellWord(cluster)}`;
+  const update = `    ${sctoolLine('cluster update', { id, name })}`;
   return lines(
     `Imported cluster ${cluster} (${id}) with ${count(tasks, 'task')}. It is suspended.`,
     secrets.map((kind) => [
@@ -30,7 +30,7 @@ export function renderImport({ id, name, tasks, existed, secrets }: ImportedClus
     '  If it had a client certificate for CQL (the API does not say), enter that again:',
     `${update} --ssl-user-cert-file FILE --ssl-user-key-file FILE`,
     '  Once the old server no longer runs its tasks:',
-    `    sctool resume -c ${shellWord(cluster)}`,
+    `    ${sctoolLine('resume', { id, name })}`,
     '',
   );
 }

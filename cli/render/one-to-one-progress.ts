@@ -1,6 +1,6 @@
 import { formatBytes } from '../../common/byte-size.ts';
-import { formatPercent } from '../../common/figures.ts';
-import { formatSpan } from '../../common/wire-time.ts';
+import { formatPercent } from '../../common/text/figures.ts';
+import { formatSpan } from '../../common/time/wire-time.ts';
 import type { OneToOneRestoreProgress } from '../../openapi/manager-api/restore.ts';
 import { oneToOneGauge } from '../../openapi/manager-api/run-gauge.ts';
 import type { RunReply } from '../../openapi/manager-api/run.ts';

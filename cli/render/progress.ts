@@ -1,4 +1,4 @@
-import { formatSpan } from '../../common/wire-time.ts';
+import { formatSpan } from '../../common/time/wire-time.ts';
 import type { RunProgressReply } from '../../openapi/manager-api/run.ts';
 import type { TaskType } from '../../openapi/manager-api/wire-constants.ts';
 import { lines, section } from '../format/lines.ts';

@@ -1,5 +1,5 @@
-import { count, formatPercent } from '../../common/figures.ts';
-import { formatElapsed, timeOf } from '../../common/wire-time.ts';
+import { count, formatPercent } from '../../common/text/figures.ts';
+import { formatElapsed, timeOf } from '../../common/time/wire-time.ts';
 import type { RangeCounts, RepairProgress } from '../../openapi/manager-api/repair.ts';
 import { field, type Lines, section } from '../format/lines.ts';
 import { left, right, spacedTable, table } from '../format/table.ts';

@@ -1,5 +1,5 @@
-import { formatDuration, HOUR, MINUTE, SECOND } from '../../common/duration.ts';
-import { NOT_REPAIRABLE } from '../../common/not-repairable.ts';
+import { NOT_REPAIRABLE } from '../../common/text/not-repairable.ts';
+import { formatDuration, HOUR, MINUTE, SECOND } from '../../common/time/duration.ts';
 import type { RepairStatus } from '../../openapi/manager-api/repair.ts';
 import { lines } from '../format/lines.ts';
 import { left, table } from '../format/table.ts';

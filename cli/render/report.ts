@@ -1,13 +1,13 @@
 import { formatBytes } from '../../common/byte-size.ts';
-import { formatAge, SECOND } from '../../common/duration.ts';
-import { NOT_REPAIRABLE } from '../../common/not-repairable.ts';
+import { NOT_REPAIRABLE } from '../../common/text/not-repairable.ts';
+import { oneLine } from '../../common/text/printable.ts';
+import { formatAge, SECOND } from '../../common/time/duration.ts';
 import type {
   BackupAge,
   ClusterReport,
   ProtectionReport,
 } from '../../openapi/manager-api/report.ts';
 import { lines, section, type Lines } from '../format/lines.ts';
-import { oneLine } from '../../common/printable.ts';
 import { formatTime } from '../format/time.ts';
 
 const LABEL_WIDTH = 22;

@@ -1,8 +1,8 @@
 import { formatBytes } from '../../common/byte-size.ts';
-import { SECOND } from '../../common/duration.ts';
-import { formatPercent } from '../../common/figures.ts';
 import { sumOf } from '../../common/sum.ts';
-import { formatElapsed, timeOf } from '../../common/wire-time.ts';
+import { formatPercent } from '../../common/text/figures.ts';
+import { SECOND } from '../../common/time/duration.ts';
+import { formatElapsed, timeOf } from '../../common/time/wire-time.ts';
 import type { RepairProgress } from '../../openapi/manager-api/repair.ts';
 import type {
   RestoreByteCounts,

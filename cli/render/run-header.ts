@@ -1,4 +1,4 @@
-import { formatSpan, type WireTime } from '../../common/wire-time.ts';
+import { formatSpan, type WireTime } from '../../common/time/wire-time.ts';
 import type { RunReply } from '../../openapi/manager-api/run.ts';
 import { field, type Lines } from '../format/lines.ts';
 import { formatTime } from '../format/time.ts';

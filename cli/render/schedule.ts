@@ -1,11 +1,11 @@
-import { cronSpecOf, explainCron } from '../../common/cron-text.ts';
-import { parseCron } from '../../common/cron.ts';
-import { offsetAt } from '../../common/time-zone.ts';
-import { timeOf } from '../../common/wire-time.ts';
+import { cronSpecOf, explainCron } from '../../common/time/cron-text.ts';
+import { parseCron } from '../../common/time/cron.ts';
+import { offsetAt } from '../../common/time/time-zone.ts';
+import { timeOf } from '../../common/time/wire-time.ts';
 import type { ScheduleReply } from '../../openapi/manager-api/task.ts';
+import { type TaskDraft } from '../api/task-draft.ts';
 import { field, type Lines, lines, section } from '../format/lines.ts';
 import { formatTime } from '../format/time.ts';
-import { type TaskDraft } from '../tasks/task-draft.ts';
 
 /** The head of a dry run: when the task would run. Empty if it would run once, now. */
 export async function renderPlannedSchedule(
@@ -35,7 +35,7 @@ export async function summariseSchedule({
   if (spec === '') return interval;
   const start = timeOf(start_date);
   if (start === undefined || start <= Date.now()) return spec;
-  const { nextCronTime } = await import('../../common/cron-times.ts');
+  const { nextCronTime } = await import('../../common/time/cron-times.ts');
   try {
     const first = nextCronTime(parseCron(spec), start, timezone);
     const wallTime = new Date(first + offsetAt(first, timezone)).toISOString();

@@ -1,7 +1,7 @@
 import { formatBytes } from '../../common/byte-size.ts';
-import { SECOND } from '../../common/duration.ts';
 import { groupBy } from '../../common/group-by.ts';
-import { formatElapsed } from '../../common/wire-time.ts';
+import { SECOND } from '../../common/time/duration.ts';
+import { formatElapsed } from '../../common/time/wire-time.ts';
 import type { NodeStatus } from '../../openapi/manager-api/status.ts';
 import type { SuspendDetails } from '../../openapi/manager-api/suspend.ts';
 import { type Lines, lines } from '../format/lines.ts';

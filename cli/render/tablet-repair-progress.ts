@@ -1,5 +1,5 @@
-import { count, formatPercent } from '../../common/figures.ts';
-import { formatSpan, timeOf } from '../../common/wire-time.ts';
+import { count, formatPercent } from '../../common/text/figures.ts';
+import { formatSpan, timeOf } from '../../common/time/wire-time.ts';
 import type { TabletRepairProgress } from '../../openapi/manager-api/repair.ts';
 import { type Column, left, right, table } from '../format/table.ts';
 import { formatTime } from '../format/time.ts';

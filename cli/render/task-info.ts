@@ -1,12 +1,11 @@
-import { cronSpecOf } from '../../common/cron-text.ts';
-import { explainCron } from '../../common/cron-text.ts';
-import { referenceTo } from '../../common/task-reference.ts';
-import { formatSpan } from '../../common/wire-time.ts';
+import { oneLine, truncate } from '../../common/text/printable.ts';
+import { referenceTo } from '../../common/text/task-reference.ts';
+import { cronSpecOf, explainCron } from '../../common/time/cron-text.ts';
+import { formatSpan } from '../../common/time/wire-time.ts';
 import type { RunReply } from '../../openapi/manager-api/run.ts';
 import type { TaskListItem } from '../../openapi/manager-api/task.ts';
 import { formatProperties, sortedEntries } from '../format/key-values.ts';
 import { field, type Lines, lines } from '../format/lines.ts';
-import { oneLine, truncate } from '../../common/printable.ts';
 import { left, table } from '../format/table.ts';
 import { formatTime } from '../format/time.ts';
 import { widthOf } from '../terminal.ts';

@@ -1,4 +1,4 @@
-import { referenceTo } from '../../common/task-reference.ts';
+import { referenceTo } from '../../common/text/task-reference.ts';
 import type { TaskListItem } from '../../openapi/manager-api/task.ts';
 import { formatLabels, formatProperties } from '../format/key-values.ts';
 import { lines } from '../format/lines.ts';

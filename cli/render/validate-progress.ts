@@ -1,7 +1,7 @@
 import { formatBytes } from '../../common/byte-size.ts';
-import { count } from '../../common/figures.ts';
 import { groupBy } from '../../common/group-by.ts';
 import { sumOf } from '../../common/sum.ts';
+import { count } from '../../common/text/figures.ts';
 import type { NodeValidation as OwnNodeValidation } from '../../openapi/manager-api/validate.ts';
 import { type Lines, section } from '../format/lines.ts';
 import { type Column, left, right, table } from '../format/table.ts';

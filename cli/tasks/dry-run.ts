@@ -1,8 +1,8 @@
 import type { TargetExtras } from '../../openapi/manager-api/task.ts';
 import type { ClusterApi } from '../api/manager-api.ts';
+import type { TaskDraft } from '../api/task-draft.ts';
 import { renderPlannedSchedule } from '../render/schedule.ts';
 import { print, printJson, printToStderr, printWarnings } from '../terminal.ts';
-import type { TaskDraft } from './task-draft.ts';
 import type { TaskTypeSpec } from './task-type.ts';
 
 export async function dryRun(

@@ -1,11 +1,11 @@
-import { cronSpecOf } from '../../common/cron-text.ts';
-import { parseCron } from '../../common/cron.ts';
-import { parseDuration } from '../../common/duration.ts';
-import { duration, integer, list, text, toggle } from '../parse/flag-types.ts';
-import type { Flag, FlagValues } from '../parse/flag.ts';
-import { changeLabels, labelFlag } from '../parse/labels.ts';
-import { BOOLEAN, parseDate } from '../parse/values.ts';
-import { type TaskDraft } from './task-draft.ts';
+import { cronSpecOf } from '../../common/time/cron-text.ts';
+import { parseCron } from '../../common/time/cron.ts';
+import { parseDuration } from '../../common/time/duration.ts';
+import { type TaskDraft } from '../api/task-draft.ts';
+import { duration, integer, list, text, toggle } from '../flags/flag-types.ts';
+import type { Flag, FlagValues } from '../flags/flag.ts';
+import { changeLabels, labelFlag } from '../flags/labels.ts';
+import { BOOLEAN, parseDate } from '../flags/values.ts';
 
 const NOW = 'now';
 

@@ -1,23 +1,23 @@
 import { invalid } from '../../common/errors.ts';
-import { referenceTo } from '../../common/task-reference.ts';
+import { referenceTo } from '../../common/text/task-reference.ts';
 import type { ClusterApi } from '../api/manager-api.ts';
-import { localZoneName } from '../format/local-zone.ts';
-import { type Command, defineCommand } from '../parse/command.ts';
-import { clusterFlag, jsonFlag, waitFlag } from '../parse/common-flags.ts';
-import { toggle } from '../parse/flag-types.ts';
-import type { Flags, FlagValues } from '../parse/flag.ts';
-import { print, printJson, printToStderr } from '../terminal.ts';
-import { waitAndReport } from '../wait/wait-and-report.ts';
-import { dryRun } from './dry-run.ts';
 import {
   type NamedTask,
   REFERENCE_HELP,
   resolveTask,
   taskArgument,
   typeOfReference,
-} from './reference.ts';
+} from '../api/resolve-task.ts';
+import { draftOf, newDraft, type TaskDraft } from '../api/task-draft.ts';
+import { clusterFlag, jsonFlag, waitFlag } from '../flags/common-flags.ts';
+import { toggle } from '../flags/flag-types.ts';
+import type { Flags, FlagValues } from '../flags/flag.ts';
+import { localZoneName } from '../format/local-zone.ts';
+import { type Command, defineCommand } from '../parse/command.ts';
+import { print, printJson, printToStderr } from '../terminal.ts';
+import { waitAndReport } from '../wait/wait-and-report.ts';
+import { dryRun } from './dry-run.ts';
 import { scheduleFlags } from './schedule-flags.ts';
-import { draftOf, newDraft, type TaskDraft } from './task-draft.ts';
 import { applyFlags, type TaskTypeSpec } from './task-type.ts';
 
 const previewFlags = {

@@ -1,7 +1,7 @@
 import type { TaskType } from '../../openapi/manager-api/wire-constants.ts';
-import type { Flags } from '../parse/flag.ts';
+import type { TaskDraft } from '../api/task-draft.ts';
+import type { Flags } from '../flags/flag.ts';
 import { type ScheduleValues, withSchedule } from './schedule-flags.ts';
-import type { TaskDraft } from './task-draft.ts';
 
 /** What sctool knows about one type of task in order to create, update and preview it. */
 export interface TaskTypeSpec {

@@ -1,15 +1,15 @@
-import { systemClock } from '../../common/clock.ts';
-import { MINUTE, SECOND } from '../../common/duration.ts';
 import { failed, kindOf, messageOf, notFound } from '../../common/errors.ts';
-import { shellWord } from '../../common/shell-word.ts';
-import { referenceTo } from '../../common/task-reference.ts';
+import { sctoolLine } from '../../common/text/suggested-command.ts';
+import { referenceTo } from '../../common/text/task-reference.ts';
+import { systemClock } from '../../common/time/clock.ts';
+import { MINUTE, SECOND } from '../../common/time/duration.ts';
 import { gaugeOf, hasProgress } from '../../openapi/manager-api/run-gauge.ts';
 import type { RunProgressReply, RunReply } from '../../openapi/manager-api/run.ts';
 import type { TaskListItem } from '../../openapi/manager-api/task.ts';
 import { isRunning } from '../../openapi/manager-api/wire-constants.ts';
 import { ApiError } from '../api/api-error.ts';
 import type { ClusterApi } from '../api/manager-api.ts';
-import { type NamedTask } from '../tasks/reference.ts';
+import { type NamedTask } from '../api/resolve-task.ts';
 import { printToStderr } from '../terminal.ts';
 import { ProgressDisplay } from './progress-display.ts';
 import { hasEnded, reasonToWait } from './run-state.ts';
@@ -40,7 +40,7 @@ export async function followTask(
   const leave = (): void => {
     display.clear();
     printToStderr(
-      `${referenceTo(key)} goes on. To stop it: sctool stop -c ${shellWord(cluster.name)} ${referenceTo(key)}\n`,
+      `${referenceTo(key)} goes on. To stop it: ${sctoolLine('stop', { id: cluster.name }, referenceTo(key))}\n`,
     );
     process.exit(INTERRUPTED);
   };

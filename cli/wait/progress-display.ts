@@ -1,11 +1,11 @@
 import { formatBytes } from '../../common/byte-size.ts';
-import { SECOND } from '../../common/duration.ts';
-import { formatPercent } from '../../common/figures.ts';
-import { RateMeter } from '../../common/rate-meter.ts';
-import { formatElapsed } from '../../common/wire-time.ts';
+import { formatPercent } from '../../common/text/figures.ts';
+import { oneLine, truncate } from '../../common/text/printable.ts';
+import { SECOND } from '../../common/time/duration.ts';
+import { RateMeter } from '../../common/time/rate-meter.ts';
+import { formatElapsed } from '../../common/time/wire-time.ts';
 import { type Gauge } from '../../openapi/manager-api/run-gauge.ts';
 import type { RunReply } from '../../openapi/manager-api/run.ts';
-import { oneLine, truncate } from '../../common/printable.ts';
 import {
   hasWarned,
   isInteractive,

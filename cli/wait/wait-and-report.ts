@@ -1,8 +1,8 @@
-import { referenceTo } from '../../common/task-reference.ts';
+import { referenceTo } from '../../common/text/task-reference.ts';
 import type { RunReply } from '../../openapi/manager-api/run.ts';
 import type { ClusterApi } from '../api/manager-api.ts';
+import { type NamedTask } from '../api/resolve-task.ts';
 import { renderOutcome } from '../render/progress.ts';
-import { type NamedTask } from '../tasks/reference.ts';
 import { printJson, printToStderr } from '../terminal.ts';
 import { failUnlessDone, followTask } from './follow-task.ts';
 

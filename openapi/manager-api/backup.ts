@@ -1,9 +1,9 @@
 import { z } from 'zod';
-import { schemaRowShape } from '../../common/schema-file.ts';
+import { schemaRowShape } from '../../common/backup-format/schema-file.ts';
 import { queryList, queryValue, requestObject, timeText, uuidText } from './wire-values.ts';
 
 export const backupMethod = z.enum(['rclone', 'native', 'auto']);
-export const retentionLockMode = z.enum(['disabled', 'unlocked', 'locked', 'event-based-hold']);
+const retentionLockMode = z.enum(['disabled', 'unlocked', 'locked', 'event-based-hold']);
 
 const texts = z.array(z.string());
 const orUnset = <Shape extends z.ZodType>(shape: Shape): z.ZodType<z.output<Shape> | undefined> =>

@@ -1,6 +1,6 @@
 // Free of zod, so that sctool and the dashboard can load it.
 import { sumOf } from '../../common/sum.ts';
-import { timeOf } from '../../common/wire-time.ts';
+import { timeOf } from '../../common/time/wire-time.ts';
 import type { BackupProgress } from './backup.ts';
 import type { RepairProgress, TabletRepairProgress } from './repair.ts';
 import type { OneToOneRestoreProgress, RestoreProgress } from './restore.ts';

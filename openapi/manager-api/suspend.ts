@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { parsedBy } from '../../common/config-values.ts';
-import { parseDuration } from '../../common/duration.ts';
+import { parsedBy } from '../../common/config/config-values.ts';
+import { parseDuration } from '../../common/time/duration.ts';
 import { outstandingChange } from './run.ts';
 import { taskType } from './task.ts';
 import { SUSPEND_POLICIES } from './wire-constants.ts';

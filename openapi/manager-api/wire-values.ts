@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { normalizeUuid } from '../../common/uuid.ts';
+import { normalizeUuid } from '../../common/text/uuid.ts';
 
 /** An RFC 3339 time in a reply. */
 export const timeText = z.string().meta({ format: 'date-time' });

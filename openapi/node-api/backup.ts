@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { MINUTE } from '../../common/duration.ts';
-import { backupRecordShape } from '../../common/manifest.ts';
+import { backupRecordShape } from '../../common/backup-format/manifest.ts';
+import { MINUTE } from '../../common/time/duration.ts';
 import { backupMethod } from '../manager-api/backup.ts';
 import { backupId, locationText, nodeBackupId, nodeTree } from './catalogue.ts';
 import { defineCall, defineJob, nothing } from './operation.ts';

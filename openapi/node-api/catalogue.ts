@@ -1,8 +1,8 @@
 import { z } from 'zod';
-import { MANIFEST_KINDS, SCHEMA_KINDS } from '../../common/bucket-layout.ts';
-import { MINUTE } from '../../common/duration.ts';
-import { backupRecordShape } from '../../common/manifest.ts';
-import { alternatorTableShape, schemaRowShape } from '../../common/schema-file.ts';
+import { MANIFEST_KINDS, SCHEMA_KINDS } from '../../common/backup-format/bucket-layout.ts';
+import { backupRecordShape } from '../../common/backup-format/manifest.ts';
+import { alternatorTableShape, schemaRowShape } from '../../common/backup-format/schema-file.ts';
+import { MINUTE } from '../../common/time/duration.ts';
 import { defineCall, defineJob, nothing } from './operation.ts';
 import { pathSegment, snapshotTag, tableName } from './values.ts';
 

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { MINUTE } from '../../common/duration.ts';
+import { MINUTE } from '../../common/time/duration.ts';
 import { limitations } from './limitations.ts';
 import { defineCall, defineJob, nothing } from './operation.ts';
 import { ownTableNames } from './own-tables.ts';

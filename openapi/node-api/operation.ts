@@ -3,7 +3,7 @@ import { ERROR_KINDS } from '../../common/errors.ts';
 
 /** Raised whenever a server could misread an agent of another release, or the reverse. */
 export const NODE_API_VERSION = 1;
-export const NODE_API_ROOT = '/drydock';
+const NODE_API_ROOT = '/drydock';
 export const NODE_API_PREFIX = `${NODE_API_ROOT}/v${NODE_API_VERSION}`;
 
 /** Sent by a server that leads several: `<ID of their shared state>/<epoch of its lease>`. */

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { MINUTE } from '../../common/duration.ts';
+import { MINUTE } from '../../common/time/duration.ts';
 import { INCREMENTAL_MODES } from '../manager-api/repair.ts';
 import { defineCall, defineJob, nothing } from './operation.ts';
 import { tableName, tokenText } from './values.ts';

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { MINUTE } from '../../common/duration.ts';
-import { KEY_PLACES } from '../../common/sstable-encryption.ts';
+import { KEY_PLACES } from '../../common/backup-format/sstable-encryption.ts';
+import { MINUTE } from '../../common/time/duration.ts';
 import { locationText, nodeBackupId } from './catalogue.ts';
 import { defineCall, defineJob, nothing } from './operation.ts';
 import { pathSegment, tableName, tokenText } from './values.ts';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { checksumShape } from '../../common/manifest.ts';
+import { checksumShape } from '../../common/backup-format/manifest.ts';
 import { locationText, nodeTree } from './catalogue.ts';
 import { defineJob, nothing } from './operation.ts';
 import { pathSegment, snapshotTag } from './values.ts';

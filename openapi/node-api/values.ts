@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { PLAIN_NAME } from '../../common/plain-name.ts';
-import { isToken } from '../../common/token.ts';
+import { PLAIN_NAME } from '../../common/backup-format/plain-name.ts';
+import { isToken } from '../../common/tables/token.ts';
 
 /** A name that becomes part of a path on the node, and so must stay one segment. */
 export const pathSegment = z

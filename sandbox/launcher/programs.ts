@@ -1,8 +1,8 @@
+import http from 'node:http';
+import https from 'node:https';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdir, writeFile } from 'node:fs/promises';
-import http from 'node:http';
-import https from 'node:https';
 import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Document } from 'yaml';

@@ -23,9 +23,7 @@ import {
 import { fullName } from './schema/model.ts';
 import { ClusterState } from './state.ts';
 
-export type { ScyllaNode } from './node.ts';
 export type { ScyllaClusterOptions } from './options.ts';
-export { releaseNames } from './release.ts';
 
 /** The taps are members of the cluster: `cluster.rest.hold(...)`. */
 export type ScyllaCluster = ClusterControls & Taps;

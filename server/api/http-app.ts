@@ -11,10 +11,10 @@ import type { z } from 'zod';
 import { MiB } from '../../common/byte-size.ts';
 import { DrydockError, httpStatusOf, inContext, invalid, messageOf } from '../../common/errors.ts';
 import { isTooDeep, MAX_REQUEST_BYTES, TOO_DEEP } from '../../common/limits.ts';
-import type { Logger } from '../../common/logger.ts';
-import { parseInput } from '../../common/parse-input.ts';
+import type { Logger } from '../../common/service/logger.ts';
 import { WARNINGS_HEADER } from '../../openapi/manager-api/wire-constants.ts';
 import type { ApiError } from '../../openapi/manager-api/wire-values.ts';
+import { parseInput } from '../tasks/parse-input.ts';
 
 const METHODS = ['GET', 'POST', 'PUT', 'DELETE'] as const;
 // Node's HTTP client refuses a reply with more than 16 KiB of headers.

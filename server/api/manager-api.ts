@@ -1,13 +1,13 @@
 import type { ServerOptions } from 'node:https';
 import type { FastifyInstance } from 'fastify';
 import type { FastifyPluginAsyncZod } from 'fastify-type-provider-zod';
-import type { Logger } from '../../common/logger.ts';
+import type { Logger } from '../../common/service/logger.ts';
 import { VERSION } from '../../common/version.ts';
 import { versionReply } from '../../openapi/manager-api/wire-values.ts';
-import { guardRoutes } from '../access/access-control.ts';
-import type { AuditLog } from '../access/audit-log.ts';
-import type { AccessConfig } from '../access/config.ts';
-import type { ServerKey } from '../access/server-key.ts';
+import type { ServerKey } from '../store/server-key.ts';
+import { guardRoutes } from './access/access-control.ts';
+import type { AuditLog } from './access/audit-log.ts';
+import type { AccessConfig } from './access/config.ts';
 import { serveDashboard } from './dashboard.ts';
 import { serveDocs } from './docs.ts';
 import { createHttpApp } from './http-app.ts';

@@ -1,14 +1,18 @@
 import { Agent } from 'node:https';
 import { createSecureContext, type SecureContext } from 'node:tls';
 import { z } from 'zod';
-import { formatHostPort } from '../../common/address.ts';
-import { systemClock } from '../../common/clock.ts';
-import { durationValue } from '../../common/config-values.ts';
-import { SECOND } from '../../common/duration.ts';
+import { durationValue } from '../../common/config/config-values.ts';
 import { codeOf, DrydockError, failed, messageOf, unavailable } from '../../common/errors.ts';
-import { httpRequest, type HttpReply, type HttpRequest } from '../../common/http-request.ts';
+import { formatHostPort } from '../../common/network/address.ts';
+import {
+  httpRequest,
+  type HttpReply,
+  type HttpRequest,
+} from '../../common/network/http-request.ts';
+import { systemClock } from '../../common/time/clock.ts';
+import { SECOND } from '../../common/time/duration.ts';
 import { agentError, EPOCH_HEADER, NODE_API_PREFIX } from '../../openapi/node-api/operation.ts';
-import type { Mandate } from '../leadership/mandate.ts';
+import type { Mandate } from '../store/mandate.ts';
 import type { AgentTransport, SendOptions } from './agent-client.ts';
 
 const backoffConfig = z

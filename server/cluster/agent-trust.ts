@@ -1,6 +1,6 @@
 import type { TLSSocket } from 'node:tls';
-import { clusterWord } from '../../common/shell-word.ts';
-import { keyFingerprint, readCa } from '../../common/tls.ts';
+import { keyFingerprint, readCa } from '../../common/network/tls.ts';
+import { sctoolLine } from '../../common/text/suggested-command.ts';
 import type { TrustedAgent } from '../../openapi/manager-api/access.ts';
 import { defineCollection, type Store } from '../store/store.ts';
 import { UntrustedAgent, type AgentClientConfig, type AgentEndpoint } from './agent-transport.ts';
@@ -76,7 +76,7 @@ export class AgentTrust {
         pinned = await this.#read(id);
         if (!matches(fingerprint, hostId)) {
           throw new UntrustedAgent(
-            `the agent's certificate is not the pinned one; if the agent logs this fingerprint when it starts, run "sctool cluster trust -c ${clusterWord({ id, name })} --fingerprint ${fingerprint}"`,
+            `the agent's certificate is not the pinned one; if the agent logs this fingerprint when it starts, run "${sctoolLine('cluster trust', { id, name }, '--fingerprint', fingerprint)}"`,
           );
         }
       }

@@ -1,9 +1,9 @@
 import { Hash } from '@smithy/core/serde';
 import { SignatureV4 } from '@smithy/signature-v4';
-import { formatHostPort } from '../../common/address.ts';
-import { MINUTE } from '../../common/duration.ts';
 import { DrydockError, invalid, messageOf, unavailable } from '../../common/errors.ts';
-import { httpRequest } from '../../common/http-request.ts';
+import { formatHostPort } from '../../common/network/address.ts';
+import { httpRequest } from '../../common/network/http-request.ts';
+import { MINUTE } from '../../common/time/duration.ts';
 import type { ClusterSettings } from './cluster-settings.ts';
 import type { LiveNode } from './topology.ts';
 

@@ -1,5 +1,5 @@
 import { kindOf } from '../../common/errors.ts';
-import type { Mandate } from '../leadership/mandate.ts';
+import type { Mandate } from '../store/mandate.ts';
 import type { ClusterSettings } from './cluster-settings.ts';
 import { openCqlSession, type CqlSession } from './cql-session.ts';
 import type { Topology } from './topology.ts';

@@ -1,5 +1,5 @@
 import { failed } from '../../common/errors.ts';
-import type { ServerKey } from '../access/server-key.ts';
+import type { ServerKey } from '../store/server-key.ts';
 import { defineCollection, type Store } from '../store/store.ts';
 import { OPERATOR_HASH_LABEL, type ClusterSettings } from './cluster-settings.ts';
 

@@ -1,16 +1,16 @@
 import type { Client, ClientOptions, QueryOptions } from 'cassandra-driver';
-import { formatHostPort, type HostPort } from '../../common/address.ts';
-import { MINUTE, SECOND } from '../../common/duration.ts';
 import { DrydockError, failed, unavailable } from '../../common/errors.ts';
+import { formatHostPort, type HostPort } from '../../common/network/address.ts';
+import { MINUTE, SECOND } from '../../common/time/duration.ts';
 import { awaitSchema } from '../../openapi/node-api/node.ts';
-import type { ClusterSettings } from './cluster-settings.ts';
 import {
   causesOf,
   cqlCodeOf,
   describeCauses,
   refusalOf,
   type RefusalReason,
-} from './cql-errors.ts';
+} from '../store/cql/driver-errors.ts';
+import type { ClusterSettings } from './cluster-settings.ts';
 import type { LiveNode } from './topology.ts';
 
 /** Values as the driver gives them, with `bigint` for 64-bit integers. */

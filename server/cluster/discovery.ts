@@ -1,7 +1,7 @@
 import { lookup } from 'node:dns/promises';
-import { normalizeAddress } from '../../common/address.ts';
-import { SECOND } from '../../common/duration.ts';
 import { combineErrors, inContext, messageOf, unavailable } from '../../common/errors.ts';
+import { normalizeAddress } from '../../common/network/address.ts';
+import { SECOND } from '../../common/time/duration.ts';
 import { describeNode, listMembers, type Member } from '../../openapi/node-api/node.ts';
 import type { AgentClient } from './agent-client.ts';
 import { Topology, type ClusterNode } from './topology.ts';

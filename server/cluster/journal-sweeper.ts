@@ -1,7 +1,7 @@
-import type { Clock } from '../../common/clock.ts';
-import { SECOND } from '../../common/duration.ts';
 import { messageOf } from '../../common/errors.ts';
-import type { Logger } from '../../common/logger.ts';
+import type { Logger } from '../../common/service/logger.ts';
+import type { Clock } from '../../common/time/clock.ts';
+import { SECOND } from '../../common/time/duration.ts';
 import type { Journal } from './journal.ts';
 import type { ClusterRegistry } from './registry.ts';
 

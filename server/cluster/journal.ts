@@ -1,6 +1,6 @@
 import { KeyedMutex } from '../../common/concurrency.ts';
 import { combineErrors, failed, inContext, messageOf } from '../../common/errors.ts';
-import type { Clock } from '../../common/clock.ts';
+import type { Clock } from '../../common/time/clock.ts';
 import { defineCollection, type Store } from '../store/store.ts';
 import type { ClusterConnection } from './cluster-connection.ts';
 

@@ -1,4 +1,4 @@
-import { formatTable, type TableName } from '../../common/table-name.ts';
+import { formatTable, type TableName } from '../../common/tables/table-name.ts';
 import type {
   CompanionKind,
   OwnTableNames,

@@ -1,6 +1,6 @@
-import { inSlices } from '../../common/in-slices.ts';
-import { compareTokens, parseToken, type TokenRange } from '../../common/token.ts';
+import { compareTokens, parseToken, type TokenRange } from '../../common/tables/token.ts';
 import { describeRing } from '../../openapi/node-api/node.ts';
+import { inSlices } from './in-slices.ts';
 import type { Topology } from './topology.ts';
 
 export interface ReplicatedRange extends TokenRange {
@@ -29,4 +29,21 @@ export async function readRing(
     }),
   );
   return ring.sort((a, b) => compareTokens(a.start, b.start));
+}
+
+/** The ring of a `SimpleStrategy` keyspace: each range is on its owner and on the next nodes. */
+export function simpleRing(
+  tokensByNode: ReadonlyMap<string, readonly bigint[]>,
+  replicas: number,
+): ReplicatedRange[] {
+  const owners = [...tokensByNode]
+    .flatMap(([hostId, tokens]) => tokens.map((token) => ({ hostId, token })))
+    .sort((a, b) => compareTokens(a.token, b.token));
+  const wanted = Math.min(replicas, new Set(owners.map(({ hostId }) => hostId)).size);
+  return owners.map(({ token }, at) => {
+    const holders = new Set<string>();
+    for (let next = at; holders.size < wanted; next++)
+      holders.add(owners[next % owners.length]!.hostId);
+    return { start: owners.at(at - 1)!.token, end: token, replicas: [...holders] };
+  });
 }

@@ -1,6 +1,6 @@
-import { systemClock } from '../../common/clock.ts';
-import { SECOND } from '../../common/duration.ts';
 import { messageOf } from '../../common/errors.ts';
+import { systemClock } from '../../common/time/clock.ts';
+import { SECOND } from '../../common/time/duration.ts';
 import { setTabletBalancing } from '../../openapi/node-api/node.ts';
 import { BALANCING_STORED_WITHIN_MS } from '../../openapi/node-api/repair.ts';
 import type { ClusterConnection } from './cluster-connection.ts';

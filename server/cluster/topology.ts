@@ -1,6 +1,6 @@
-import { normalizeAddress } from '../../common/address.ts';
 import { combineErrors, invalid, kindOf, unavailable } from '../../common/errors.ts';
-import { globFilter } from '../../common/glob.ts';
+import { normalizeAddress } from '../../common/network/address.ts';
+import { globFilter } from '../../common/text/glob.ts';
 import type { Limitation } from '../../openapi/node-api/limitations.ts';
 import {
   capabilities,

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { durationValue, listenValue } from '../../common/config-values.ts';
-import { SECOND } from '../../common/duration.ts';
+import { durationValue, listenValue } from '../../common/config/config-values.ts';
+import { SECOND } from '../../common/time/duration.ts';
 
 /** The server's `high_availability` section. It counts only with `database.hosts`. */
 export const highAvailabilityConfig = z

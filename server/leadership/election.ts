@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
-import { systemClock, type Clock } from '../../common/clock.ts';
-import { SECOND } from '../../common/duration.ts';
-import type { Holder, Lease, SharedState } from './shared-state.ts';
+import { systemClock, type Clock } from '../../common/time/clock.ts';
+import { SECOND } from '../../common/time/duration.ts';
+import type { Holder, Lease, SharedState } from '../store/shared-state.ts';
 import { Term } from './term.ts';
 
 export const POLL_MS = SECOND / 2;

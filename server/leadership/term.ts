@@ -1,7 +1,7 @@
-import type { Clock } from '../../common/clock.ts';
 import { conflict, messageOf, unavailable } from '../../common/errors.ts';
-import type { Mandate } from './mandate.ts';
-import type { SharedState } from './shared-state.ts';
+import type { Clock } from '../../common/time/clock.ts';
+import type { Mandate } from '../store/mandate.ts';
+import type { SharedState } from '../store/shared-state.ts';
 
 const RENEWALS_IN_A_LEASE = 5;
 const RETRIES_IN_A_LEASE = 30;

@@ -1,5 +1,5 @@
-import { DAY } from '../../common/duration.ts';
-import type { Opening } from '../../common/window.ts';
+import { DAY } from '../../common/time/duration.ts';
+import type { Opening } from '../../common/time/window.ts';
 import type { RunHistory } from './run-history.ts';
 import { openingFrom, startTimesAfter, type Schedule } from './schedule.ts';
 import type { Run, Task } from './task.ts';

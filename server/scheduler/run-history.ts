@@ -1,5 +1,5 @@
 import { v1ToV6, validate as isUuid } from 'uuid';
-import { DAY } from '../../common/duration.ts';
+import { DAY } from '../../common/time/duration.ts';
 import { defineCollection, type Store } from '../store/store.ts';
 import { keyOf, type Run, type Task, type TaskRef } from './task.ts';
 

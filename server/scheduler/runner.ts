@@ -1,8 +1,8 @@
-import type { Clock } from '../../common/clock.ts';
 import { KeyedMutex } from '../../common/concurrency.ts';
-import { SECOND } from '../../common/duration.ts';
 import { DrydockError, kindOf, messageOf } from '../../common/errors.ts';
-import type { Logger } from '../../common/logger.ts';
+import type { Logger } from '../../common/service/logger.ts';
+import type { Clock } from '../../common/time/clock.ts';
+import { SECOND } from '../../common/time/duration.ts';
 import type { Store } from '../store/store.ts';
 import { checkpointsOf, hasCheckpoints } from './checkpoints.ts';
 import type { RunHistory } from './run-history.ts';

@@ -1,7 +1,7 @@
-import { nextCronTime } from '../../common/cron-times.ts';
-import { parseCron } from '../../common/cron.ts';
-import { HOUR, MINUTE } from '../../common/duration.ts';
-import { nextOpening, parseWindow, type Opening } from '../../common/window.ts';
+import { nextCronTime } from '../../common/time/cron-times.ts';
+import { parseCron } from '../../common/time/cron.ts';
+import { HOUR, MINUTE } from '../../common/time/duration.ts';
+import { nextOpening, parseWindow, type Opening } from '../../common/time/window.ts';
 
 /** Part of the stored task. Zero and empty values mean "none". */
 export interface Schedule {

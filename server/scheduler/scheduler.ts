@@ -1,12 +1,12 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { MINUTE } from '../../common/duration.ts';
 import { messageOf } from '../../common/errors.ts';
-import { WakeableLoop } from '../../common/wakeable-loop.ts';
+import { MINUTE } from '../../common/time/duration.ts';
 import { isRunning } from '../../openapi/manager-api/wire-constants.ts';
 import { STORE_RETRY_MS, type Runner, type RunnerParts } from './runner.ts';
 import { RunInterrupted } from './task-kind.ts';
 import { labelOf, type Task, type TaskRef } from './task.ts';
 import { begin, block, dueTime, finish, startTime } from './transitions.ts';
+import { WakeableLoop } from './wakeable-loop.ts';
 
 // Timers do not follow a clock that is set, or a machine that sleeps.
 const LONGEST_SLEEP_MS = MINUTE;

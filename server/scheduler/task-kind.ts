@@ -1,4 +1,4 @@
-import type { Logger } from '../../common/logger.ts';
+import type { Logger } from '../../common/service/logger.ts';
 
 /** A task's properties as the user sent them. */
 export type RawProperties = Record<string, unknown>;

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { KeyedMutex } from '../../common/concurrency.ts';
-import { MINUTE } from '../../common/duration.ts';
 import { invalid, messageOf, notFound } from '../../common/errors.ts';
-import { normalizeUuid } from '../../common/uuid.ts';
+import { normalizeUuid } from '../../common/text/uuid.ts';
+import { MINUTE } from '../../common/time/duration.ts';
 import { isRunning } from '../../openapi/manager-api/wire-constants.ts';
 import { firstSlot, longestGap, sameSlots, slotAfter } from './schedule.ts';
 import type { Scheduler, SchedulerParts } from './scheduler.ts';

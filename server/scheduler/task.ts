@@ -82,7 +82,7 @@ export function keyOf({ clusterId, id }: TaskRef): string {
 }
 
 /** As sctool names it: `backup/nightly`. */
-export { referenceTo as labelOf } from '../../common/task-reference.ts';
+export { referenceTo as labelOf } from '../../common/text/task-reference.ts';
 
 /** An enabled task that repeats. */
 export function isScheduled({ enabled, schedule }: Task): boolean {

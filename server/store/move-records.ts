@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Clock } from '../../common/clock.ts';
 import { mapSettled } from '../../common/concurrency.ts';
 import { conflict, failed, inContext } from '../../common/errors.ts';
+import type { Clock } from '../../common/time/clock.ts';
 import { defineCollection, type DumpedRecord, type Store } from './store.ts';
 
 /** A store, and what to call it in messages. */

@@ -1,7 +1,7 @@
 import { expect, test, vi } from 'vitest';
 import { z } from 'zod';
 import { createDispatcher } from '../../agent/api/dispatcher.ts';
-import { handleJob } from '../../agent/api/handler.ts';
+import { handleJob } from '../../agent/jobs/handler.ts';
 import { JobTable } from '../../agent/jobs/job-table.ts';
 import { notFound, unavailable } from '../../common/errors.ts';
 import { defineJob } from '../../openapi/node-api/operation.ts';

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { generate } from 'selfsigned';
 import { describe, expect, test } from 'vitest';
 import { defaultApiUrl } from '../../cli/api/api-url.ts';
-import { proxyFor } from '../../common/http-proxy.ts';
+import { proxyFor } from '../../common/network/http-proxy.ts';
 import { directoryWith, runSctool } from './support/run-sctool.ts';
 import { listen, serverWith, standInServer } from './support/stand-in-server.ts';
 

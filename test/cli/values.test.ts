@@ -1,16 +1,16 @@
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { printable } from '../../common/printable.ts';
-import { readNodesMapping } from '../../cli/parse/nodes-mapping.ts';
+import { readNodesMapping } from '../../cli/flags/nodes-mapping.ts';
 import {
   parseDate,
   parseIntensity,
   parsePairs,
   parseSize,
   splitList,
-} from '../../cli/parse/values.ts';
+} from '../../cli/flags/values.ts';
 import { DrydockError } from '../../common/errors.ts';
+import { printable } from '../../common/text/printable.ts';
 import { directoryWith } from './support/run-sctool.ts';
 
 const seeded = { seed: 20260307 };

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { HOUR, MINUTE } from '../../common/duration.ts';
+import { HOUR, MINUTE } from '../../common/time/duration.ts';
 import { eventually } from '../support/test-server.ts';
 import { backupProgress, runReply, TASK_ID, taskReply } from './support/replies.ts';
 import { scriptedCluster } from './support/scripted-cluster.ts';

@@ -3,16 +3,25 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, describe, expect, test } from 'vitest';
-import { normalizeAddress, parseHostPort } from '../../common/address.ts';
+import { parseSSTableName } from '../../agent/sstable/file-name.ts';
+import {
+  formatLocation,
+  locationForDc,
+  parseLocation,
+  PROVIDERS,
+} from '../../common/backup-format/location.ts';
+import {
+  isSnapshotTag,
+  snapshotTagAt,
+  snapshotTagTime,
+} from '../../common/backup-format/snapshot-tag.ts';
 import { formatBytes } from '../../common/byte-size.ts';
-import { limitForDc, parseDcLimit } from '../../common/dc-limit.ts';
-import { formatDuration, parseDuration } from '../../common/duration.ts';
+import { readTextFile } from '../../common/config/text-file.ts';
 import { kindOf } from '../../common/errors.ts';
-import { compileGlob, globFilter, tableFilter } from '../../common/glob.ts';
-import { formatLocation, locationForDc, parseLocation, PROVIDERS } from '../../common/location.ts';
-import { isSnapshotTag, snapshotTagAt, snapshotTagTime } from '../../common/snapshot-tag.ts';
-import { parseSSTableName } from '../../common/sstable-name.ts';
-import { readTextFile } from '../../common/text-file.ts';
+import { normalizeAddress, parseHostPort } from '../../common/network/address.ts';
+import { compileGlob, globFilter } from '../../common/text/glob.ts';
+import { formatDuration, parseDuration } from '../../common/time/duration.ts';
+import { limitForDc, parseDcLimit } from '../../server/tasks/dc-limit.ts';
 
 const seeded = { seed: 20_261_220, numRuns: 500 };
 const textOf = (alphabet: string) =>
@@ -95,16 +104,6 @@ describe('globs', () => {
     expect(dcs.filter(globFilter(['*', ' !dc*', 'dc2']))).toEqual(['dc2', 'other']);
     expect(dcs.filter(globFilter(['!dc1']))).toEqual([]);
     expect(dcs.filter(globFilter([]))).toEqual(dcs);
-  });
-
-  test('a keyspace pattern without a dot takes all its tables', () => {
-    const selects = tableFilter(['shop', '!shop.carts']);
-    expect([
-      selects('shop', 'orders'),
-      selects('shop', 'carts'),
-      selects('shop2', 'orders'),
-    ]).toEqual([true, false, false]);
-    expect(() => tableFilter(['.orders'])).toThrow('missing keyspace');
   });
 });
 

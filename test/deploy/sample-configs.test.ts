@@ -5,7 +5,7 @@ import { expect, it } from 'vitest';
 import { parse } from 'yaml';
 import type { z } from 'zod';
 import { agentConfig } from '../../agent/config.ts';
-import { loadConfigFiles } from '../../common/config-file.ts';
+import { loadConfigFiles } from '../../common/config/config-file.ts';
 import { serverConfig } from '../../server/config.ts';
 import { temporaryDirectory } from '../support/test-server.ts';
 

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { keyPlaceOf } from '../../common/sstable-encryption.ts';
+import { keyPlaceOf } from '../../common/backup-format/sstable-encryption.ts';
 import { runProgram } from '../../sandbox/launcher/programs.ts';
 import type { ScyllaClusterOptions } from '../../sandbox/scylla/options.ts';
 import { encodeAttributes } from '../../sandbox/scylla/storage/encryption.ts';

@@ -65,6 +65,28 @@ test.each([
 ])('an unknown keyspace is named: %s', (line) => expectOneClearLine(line, 'shpo'));
 
 test.each([
+  'backup -L LOCATION --dry-run',
+  'backup list -L LOCATION',
+  'backup files -L LOCATION -T TAG',
+  'restore -L LOCATION -T TAG --restore-tables --dry-run',
+  'restore -L LOCATION -T TAG --restore-schema --rename shop=copy --dry-run',
+  'repair --dry-run',
+  'repair status',
+])('a pattern that does nothing gets a warning: %s', async (line) => {
+  const args = line.replace('LOCATION', deployment.location).replace('TAG', tag).split(' ');
+  const [slip, empty, right] = await Promise.all(
+    ['*,!shop.order,shpo*', '', '*,!shop.orders'].map((patterns) =>
+      deployment.sctool(...args, '-K', patterns),
+    ),
+  );
+  expect([slip!.code, empty!.code], slip!.stderr + empty!.stderr).toEqual([0, 0]);
+  expect(slip!.stderr).toMatch(/!shop.order matches no .*table; the nearest name is shop.orders/);
+  expect(slip!.stderr).toMatch(/shpo\* matches no .*table; the nearest name is shop\b/);
+  expect(empty!.stderr).toContain('--keyspace is empty, which selects every table');
+  expect(right!.stderr).not.toContain('--keyspace');
+});
+
+test.each([
   `restore -L LOCATION -T ${UNKNOWN_TAG} --restore-tables --wait`,
   `restore -L LOCATION -T ${UNKNOWN_TAG} --restore-schema --wait`,
   `backup delete -L LOCATION -T ${UNKNOWN_TAG}`,

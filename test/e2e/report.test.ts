@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
-import { systemClock } from '../../common/clock.ts';
-import { DAY } from '../../common/duration.ts';
+import { systemClock } from '../../common/time/clock.ts';
+import { DAY } from '../../common/time/duration.ts';
 import { runProgram } from '../../sandbox/launcher/programs.ts';
 import { Sandbox } from '../../sandbox/launcher/sandbox.ts';
 import { waitUntil } from '../../sandbox/wait-until.ts';

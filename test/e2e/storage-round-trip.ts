@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, it } from 'vitest';
-import type { Provider } from '../../common/location.ts';
+import type { Provider } from '../../common/backup-format/location.ts';
 import { useDeployment } from '../support/deployment.ts';
 import type { TestStore } from '../support/storage/test-store.ts';
 

@@ -38,7 +38,7 @@ const BUGS: {
   },
   {
     bug: 'a repair job that failed counts as done',
-    file: 'server/repair/send-range-job.ts',
+    file: 'server/tasks/repair/stages/send-range-job.ts',
     from: 'throw error;',
     to: '',
     plan: {

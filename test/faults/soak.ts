@@ -1,7 +1,7 @@
 // Plays random histories until the time or the count is reached. See docs/reliability.md.
 import { randomInt } from 'node:crypto';
 import { parseArgs } from 'node:util';
-import { parseDuration } from '../../common/duration.ts';
+import { parseDuration } from '../../common/time/duration.ts';
 import { soakCassandra } from '../histories/soak-cassandra.ts';
 import { Soak } from './soak-record.ts';
 import { soakScylla } from './soak-scylla.ts';

@@ -1,7 +1,7 @@
 import type { ScyllaCluster } from '../../sandbox/scylla/cluster.ts';
 import type { Dice } from './plan.ts';
 
-export const VNODE_TABLE = 'shop.orders';
+const VNODE_TABLE = 'shop.orders';
 export const TABLET_TABLE = 'metrics.samples';
 export const TABLES = [VNODE_TABLE, TABLET_TABLE];
 export const KEYSPACES = ['shop', 'metrics'];

@@ -1,5 +1,4 @@
-import type { DeploymentOptions } from '../support/deployment.ts';
-import { Deployment } from '../support/deployment.ts';
+import { Deployment, type DeploymentOptions } from '../support/deployment.ts';
 import { FakeS3 } from '../support/storage/fake-s3.ts';
 import { RELAY_PORT, startAgentRelay } from './agent-relay.ts';
 import type { StepKind } from './plan.ts';

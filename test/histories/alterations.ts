@@ -1,4 +1,4 @@
-import { quoteIdentifier } from '../../common/table-name.ts';
+import { quoteIdentifier } from '../../common/tables/table-name.ts';
 import { formatType, TEXT } from './cql-types.ts';
 import type { Draws } from './draws.ts';
 import { columnName } from './names.ts';

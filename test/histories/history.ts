@@ -1,7 +1,7 @@
 import { mkdir, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf } from '../../common/errors.ts';
-import { quoteIdentifier } from '../../common/table-name.ts';
+import { quoteIdentifier } from '../../common/tables/table-name.ts';
 import { waitUntil } from '../../sandbox/wait-until.ts';
 import { ALL, ONE, QUORUM, type LivedCluster } from './lived-cluster.ts';
 import { flush, playNodeStep } from './node-steps.ts';

@@ -1,4 +1,4 @@
-import { quoteIdentifier, quoteString } from '../../common/table-name.ts';
+import { quoteIdentifier, quoteString } from '../../common/tables/table-name.ts';
 import type { LivedCluster } from './lived-cluster.ts';
 
 export interface LiveColumn {

@@ -1,4 +1,4 @@
-import { quoteIdentifier } from '../../common/table-name.ts';
+import { quoteIdentifier } from '../../common/tables/table-name.ts';
 import { ALTERATIONS, type AlterationName } from './alterations.ts';
 import { Draws } from './draws.ts';
 import { drawKeyspace, replicationOf, type Keyspace, type Table } from './schema.ts';

@@ -1,4 +1,4 @@
-import { quoteIdentifier, quoteTable } from '../../common/table-name.ts';
+import { quoteIdentifier, quoteTable } from '../../common/tables/table-name.ts';
 import { demand } from '../faults/checks.ts';
 import { changesOf, linesOf } from './compare.ts';
 import { readSchema, type LiveSchema, type LiveTable } from './live-schema.ts';

@@ -1,4 +1,4 @@
-import { quoteIdentifier, quoteTable } from '../../common/table-name.ts';
+import { quoteIdentifier, quoteTable } from '../../common/tables/table-name.ts';
 import { ADDED_FIELD } from './alterations.ts';
 import { NATIVE_NAMES } from './cql-types.ts';
 import './lists-with-nulls.ts';

@@ -1,5 +1,5 @@
 // What a plan knows of its keyspace: enough to write valid CQL. The verdict never uses it.
-import { quoteIdentifier, quoteTable } from '../../common/table-name.ts';
+import { quoteIdentifier, quoteTable } from '../../common/tables/table-name.ts';
 import { drawType, drawValue, formatType, TEXT, type Field, type UserType } from './cql-types.ts';
 import type { Draws } from './draws.ts';
 import { columnName, keyspaceName, tableName, typeName } from './names.ts';

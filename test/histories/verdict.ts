@@ -1,5 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { quoteString } from '../../common/table-name.ts';
+import { quoteString } from '../../common/tables/table-name.ts';
 import { demand } from '../faults/checks.ts';
 import { changesOf, differencesOf, linesOf } from './compare.ts';
 import { readSchema, type LiveSchema, type LiveTable, type Relation } from './live-schema.ts';

@@ -1,4 +1,4 @@
-import { quoteIdentifier, quoteString } from '../../common/table-name.ts';
+import { quoteIdentifier, quoteString } from '../../common/tables/table-name.ts';
 import { drawValue, fieldsOf, type CqlType } from './cql-types.ts';
 import type { Draws } from './draws.ts';
 import {

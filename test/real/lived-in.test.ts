@@ -2,10 +2,10 @@
 import { existsSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { splitStatements } from '../../server/restore/cql/tokens.ts';
 import { writeNodeFiles } from '../../sandbox/cassandra/node-files.ts';
 import { withCql } from '../../sandbox/launcher/cql-client.ts';
 import { runProgram } from '../../sandbox/launcher/programs.ts';
+import { splitStatements } from '../../server/schema/cql/tokens.ts';
 import { useDeployment } from '../support/deployment.ts';
 
 // A write that is refused for its size can then be small, and a lost one is repeated soon.

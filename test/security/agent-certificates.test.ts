@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:tls';
 import { expect, it, onTestFinished } from 'vitest';
-import { keyFingerprint } from '../../common/tls.ts';
+import { keyFingerprint } from '../../common/network/tls.ts';
 import { runSctool } from '../cli/support/run-sctool.ts';
 import { useDeployment } from '../support/deployment.ts';
 import { eventually, temporaryDirectory, TestServer } from '../support/test-server.ts';

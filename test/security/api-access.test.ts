@@ -2,10 +2,10 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
-import { DAY } from '../../common/duration.ts';
-import { forwardingHeaders } from '../../server/access/client-connection.ts';
-import { ServerKey } from '../../server/access/server-key.ts';
+import { DAY } from '../../common/time/duration.ts';
+import { forwardingHeaders } from '../../server/api/access/client-connection.ts';
 import { serverConfig } from '../../server/config.ts';
+import { ServerKey } from '../../server/store/server-key.ts';
 import { runSctool } from '../cli/support/run-sctool.ts';
 import { scriptedServer } from '../server/scripted-server.ts';
 import {
@@ -18,7 +18,7 @@ import {
 import { install, issue, presentedName, saved, type Pair } from './certificates.ts';
 
 // A listener that is meant for the network only believes that it is there.
-vi.mock(import('../../common/listen.ts'), async (original) => {
+vi.mock(import('../../common/network/listen.ts'), async (original) => {
   const { listen } = await original();
   return {
     async listen(app, key, at) {

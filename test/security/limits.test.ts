@@ -1,10 +1,10 @@
 import { gzipSync } from 'node:zlib';
 import { expect, it } from 'vitest';
 import { readObject } from '../../agent/bucket/object-reads.ts';
+import { decodeManifest } from '../../common/backup-format/manifest.ts';
 import { MiB } from '../../common/byte-size.ts';
-import { loadConfigFiles } from '../../common/config-file.ts';
-import { tableFilter } from '../../common/glob.ts';
-import { decodeManifest } from '../../common/manifest.ts';
+import { loadConfigFiles } from '../../common/config/config-file.ts';
+import { TableSelection } from '../../common/tables/table-selection.ts';
 import { serverConfig } from '../../server/config.ts';
 import { temporaryDirectory, TestServer } from '../support/test-server.ts';
 import { saved } from './certificates.ts';
@@ -37,7 +37,7 @@ it('refuses a request beyond a limit, and names the limit', async () => {
   ]) {
     expect(refusal).toMatch(/^400 .*longer than 1024 characters/);
   }
-  expect(tableFilter(many(10_000, 'a'))('a', 'b')).toBe(true);
+  expect(new TableSelection(many(10_000, 'a')).has({ keyspace: 'a', table: 'b' })).toBe(true);
 });
 
 it.each([

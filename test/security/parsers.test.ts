@@ -1,16 +1,16 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { parseCron } from '../../common/cron.ts';
-import { formatDuration, parseDuration } from '../../common/duration.ts';
+import { formatLocation, parseLocation } from '../../common/backup-format/location.ts';
+import { decodeManifest, encodeManifest } from '../../common/backup-format/manifest.ts';
 import { DrydockError } from '../../common/errors.ts';
-import { compileGlob } from '../../common/glob.ts';
-import { formatLocation, parseLocation } from '../../common/location.ts';
-import { decodeManifest, encodeManifest } from '../../common/manifest.ts';
-import { formatWindow, nextOpening, parseWindow } from '../../common/window.ts';
-import { parseStatement } from '../../server/restore/cql/statement.ts';
-import { splitStatements, tokenize } from '../../server/restore/cql/tokens.ts';
-import { Schema } from '../../server/restore/schema/schema.ts';
+import { compileGlob } from '../../common/text/glob.ts';
+import { parseCron } from '../../common/time/cron.ts';
+import { formatDuration, parseDuration } from '../../common/time/duration.ts';
+import { formatWindow, nextOpening, parseWindow } from '../../common/time/window.ts';
+import { parseStatement } from '../../server/schema/cql/statement.ts';
+import { splitStatements, tokenize } from '../../server/schema/cql/tokens.ts';
+import { Schema } from '../../server/schema/schema.ts';
 
 const RUNS = 1500;
 

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { agentConfig } from '../../agent/config.ts';
-import { loadConfigFiles } from '../../common/config-file.ts';
+import { loadConfigFiles } from '../../common/config/config-file.ts';
 import { serverConfig } from '../../server/config.ts';
 import { temporaryDirectory } from '../support/test-server.ts';
 

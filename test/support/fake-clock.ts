@@ -1,4 +1,4 @@
-import type { Clock } from '../../common/clock.ts';
+import type { Clock } from '../../common/time/clock.ts';
 
 /** A clock that moves only when told to. Sleepers wake once it has passed their time. */
 export class FakeClock implements Clock {

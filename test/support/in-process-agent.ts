@@ -1,7 +1,7 @@
 import { addAbortListener } from 'node:events';
 import { pino } from 'pino';
 import { createDispatcher } from '../../agent/api/dispatcher.ts';
-import type { Handler } from '../../agent/api/handler.ts';
+import type { Handler } from '../../agent/jobs/handler.ts';
 import { JobTable } from '../../agent/jobs/job-table.ts';
 import { AgentClient } from '../../server/cluster/agent-client.ts';
 

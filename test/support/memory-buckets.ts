@@ -5,8 +5,8 @@ import type { Buckets } from '../../agent/bucket/open-bucket.ts';
 import { withPrefix } from '../../agent/bucket/prefixed-bucket.ts';
 import { needsOverride } from '../../agent/bucket/retention-change.ts';
 import { noSuchBucket, noSuchObject } from '../../agent/bucket/store-errors.ts';
+import { formatStorage, type Location } from '../../common/backup-format/location.ts';
 import { conflict } from '../../common/errors.ts';
-import { formatStorage, type Location } from '../../common/location.ts';
 
 export interface MemoryObject extends Partial<Protection> {
   bytes: Buffer;

@@ -1,4 +1,4 @@
-import { MINUTE } from '../../common/duration.ts';
+import { MINUTE } from '../../common/time/duration.ts';
 import type { ApiError } from '../../openapi/manager-api/wire-values.ts';
 
 // Relative, so that a proxy may serve the dashboard and the API below any path.

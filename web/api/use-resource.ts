@@ -1,5 +1,5 @@
 import { useEffect, useState } from 'preact/hooks';
-import { SECOND } from '../../common/duration.ts';
+import { SECOND } from '../../common/time/duration.ts';
 import { apiEvents, get, type RequestError } from './client.ts';
 
 const RETRY_MS = 5 * SECOND;

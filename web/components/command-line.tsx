@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useRef, useState } from 'preact/hooks';
-import { shellWord } from '../../common/shell-word.ts';
+import { shellWord } from '../../common/text/suggested-command.ts';
 
 /** A command to copy. Each word is quoted as a POSIX shell needs. */
 export function CommandLine({ words }: { words: readonly string[] }): VNode {

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { clusterWord } from '../../common/shell-word.ts';
+import { sctoolWords } from '../../common/text/suggested-command.ts';
 import type { ClusterReply } from '../../openapi/manager-api/cluster.ts';
 import { CommandLine } from './command-line.tsx';
 
@@ -8,7 +8,7 @@ export function FirstBackup({ cluster }: { cluster: ClusterReply }): VNode {
   return (
     <>
       This schedules a backup for every night.
-      <CommandLine words={['sctool', 'backup', '-c', clusterWord(cluster), ...task]} />
+      <CommandLine words={sctoolWords('backup', cluster, ...task)} />
     </>
   );
 }

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { formatPercent } from '../../common/figures.ts';
+import { formatPercent } from '../../common/text/figures.ts';
 import { cssShare } from '../format.ts';
 import type { Tone } from './badge.tsx';
 

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
-import { SECOND } from '../../common/duration.ts';
-import { referenceTo } from '../../common/task-reference.ts';
+import { referenceTo } from '../../common/text/task-reference.ts';
+import { SECOND } from '../../common/time/duration.ts';
 import { gaugeOf, hasProgress } from '../../openapi/manager-api/run-gauge.ts';
 import type { RunProgressReply } from '../../openapi/manager-api/run.ts';
 import type { TaskListItem } from '../../openapi/manager-api/task.ts';

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { referenceTo } from '../../common/task-reference.ts';
+import { referenceTo } from '../../common/text/task-reference.ts';
 import type { TaskListItem } from '../../openapi/manager-api/task.ts';
 import { isRunning } from '../../openapi/manager-api/wire-constants.ts';
 import { put, withQuery } from '../api/client.ts';

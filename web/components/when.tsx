@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
-import { SECOND } from '../../common/duration.ts';
-import { timeOf, type WireTime } from '../../common/wire-time.ts';
+import { SECOND } from '../../common/time/duration.ts';
+import { timeOf, type WireTime } from '../../common/time/wire-time.ts';
 import { formatMoment, formatRelative } from '../format.ts';
 
 /** A time as its distance from now, which keeps counting when no news arrives. */

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { MINUTE, SECOND } from '../../common/duration.ts';
+import { MINUTE, SECOND } from '../../common/time/duration.ts';
 import type { ClusterReply } from '../../openapi/manager-api/cluster.ts';
 import type { SuspendDetails } from '../../openapi/manager-api/suspend.ts';
 import type { TaskListItem } from '../../openapi/manager-api/task.ts';

@@ -5,10 +5,10 @@ import type {
   BlockBlobClient,
   ContainerClient,
 } from '@azure/storage-blob';
-import { systemClock } from '../../../common/clock.ts';
 import { mapSettled } from '../../../common/concurrency.ts';
-import { SECOND } from '../../../common/duration.ts';
 import { codeOf, failed } from '../../../common/errors.ts';
+import { systemClock } from '../../../common/time/clock.ts';
+import { SECOND } from '../../../common/time/duration.ts';
 import type { CallOptions, StoredObject } from '../bucket.ts';
 import { md5Base64 } from '../checksum.ts';
 import type { Connections } from '../connections.ts';

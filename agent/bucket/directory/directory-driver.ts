@@ -4,7 +4,7 @@ import { dirname, join, resolve } from 'node:path';
 import { MiB } from '../../../common/byte-size.ts';
 import { mapSettled } from '../../../common/concurrency.ts';
 import { failed, invalid, isAbsent, messageOf } from '../../../common/errors.ts';
-import { syncDirectory } from '../../../common/sync-to-disk.ts';
+import { syncDirectory } from '../../../common/service/sync-to-disk.ts';
 import type { StoredObject } from '../bucket.ts';
 import type { BucketConfig } from '../config.ts';
 import type { Download, Driver, ListPage, ListQuery, Payload, Upload } from '../driver.ts';

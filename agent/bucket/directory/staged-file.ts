@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { mkdir, open, rename, rm, stat, type FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { invalid, isAbsent } from '../../../common/errors.ts';
-import { syncDirectory } from '../../../common/sync-to-disk.ts';
+import { syncDirectory } from '../../../common/service/sync-to-disk.ts';
 
 const STAGED_NAME = /^\.drydock-[0-9a-f-]{36}\.partial$/;
 const MAX_CREATE_ATTEMPTS = 10;

@@ -1,5 +1,5 @@
-import { detached } from '../../../common/detached.ts';
 import type { StoredObject } from '../bucket.ts';
+import { detached } from '../detached-text.ts';
 import type { ListPage } from '../driver.ts';
 import { cutOffListing } from '../store-errors.ts';
 

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { failed, invalid } from '../../../common/errors.ts';
-import type { TableName } from '../../../common/table-name.ts';
+import type { TableName } from '../../../common/tables/table-name.ts';
 import { viewBuildState } from '../../../openapi/node-api/node.ts';
 import { tokenText } from '../../../openapi/node-api/values.ts';
 import type { Engine } from '../engine.ts';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { textValue } from '../../../common/config-values.ts';
+import { textValue } from '../../../common/config/config-values.ts';
 
 export const cassandraConfig = z.strictObject({
   jolokia_url: z

@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { MINUTE } from '../../../common/duration.ts';
 import { DrydockError, failed, invalid, messageOf, unavailable } from '../../../common/errors.ts';
-import { httpRequest } from '../../../common/http-request.ts';
+import { httpRequest } from '../../../common/network/http-request.ts';
+import { MINUTE } from '../../../common/time/duration.ts';
 import type { CassandraConfig } from './config.ts';
 
 export type JmxRequest =

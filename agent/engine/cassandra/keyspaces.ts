@@ -1,9 +1,9 @@
 import { z } from 'zod';
-import { systemClock } from '../../../common/clock.ts';
-import { MINUTE } from '../../../common/duration.ts';
 import { notFound, unavailable } from '../../../common/errors.ts';
 import { groupBy } from '../../../common/group-by.ts';
-import type { TableName } from '../../../common/table-name.ts';
+import type { TableName } from '../../../common/tables/table-name.ts';
+import { systemClock } from '../../../common/time/clock.ts';
+import { MINUTE } from '../../../common/time/duration.ts';
 import type { Keyspace } from '../../../openapi/node-api/node.ts';
 import { JmxRefusal, read, search, type Jolokia } from './jolokia.ts';
 import { requireStarted } from './local-node.ts';

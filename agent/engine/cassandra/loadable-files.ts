@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { invalid } from '../../../common/errors.ts';
-import { parseSSTableName } from '../../../common/sstable-name.ts';
 import type { DatabaseNode } from '../../../openapi/node-api/node.ts';
+import { parseSSTableName } from '../../sstable/file-name.ts';
 import { lackingFile } from '../sstable-rule.ts';
 import { cassandraSSTables } from './sstable-rule.ts';
 

@@ -4,7 +4,7 @@ import { basename, dirname, join } from 'node:path';
 import { z } from 'zod';
 import { KeyedMutex } from '../../../common/concurrency.ts';
 import { failed, messageOf, notFound } from '../../../common/errors.ts';
-import { formatTable } from '../../../common/table-name.ts';
+import { formatTable } from '../../../common/tables/table-name.ts';
 import type { Engine, LoadRequest } from '../engine.ts';
 import { giveToNode } from '../file-owner.ts';
 import type { CassandraConfig } from './config.ts';

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { normalizeAddress } from '../../../common/address.ts';
 import { invalid, unavailable } from '../../../common/errors.ts';
+import { normalizeAddress } from '../../../common/network/address.ts';
 import type { Capabilities, DatabaseNode } from '../../../openapi/node-api/node.ts';
 import type { CassandraConfig } from './config.ts';
 import { read, type Jolokia } from './jolokia.ts';

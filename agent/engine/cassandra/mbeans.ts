@@ -1,5 +1,5 @@
 import { notFound } from '../../../common/errors.ts';
-import { formatTable, type TableName } from '../../../common/table-name.ts';
+import { formatTable, type TableName } from '../../../common/tables/table-name.ts';
 
 export const STORAGE_SERVICE = 'org.apache.cassandra.db:type=StorageService';
 export const STORAGE_PROXY = 'org.apache.cassandra.db:type=StorageProxy';

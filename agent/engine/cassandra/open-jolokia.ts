@@ -1,7 +1,7 @@
-import { systemClock } from '../../../common/clock.ts';
-import { SECOND } from '../../../common/duration.ts';
-import { httpRequest } from '../../../common/http-request.ts';
-import type { Logger } from '../../../common/logger.ts';
+import { httpRequest } from '../../../common/network/http-request.ts';
+import type { Logger } from '../../../common/service/logger.ts';
+import { systemClock } from '../../../common/time/clock.ts';
+import { SECOND } from '../../../common/time/duration.ts';
 import type { CassandraConfig } from './config.ts';
 
 const LONGEST_WAIT_MS = 60 * SECOND;

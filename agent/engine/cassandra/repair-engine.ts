@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { systemClock } from '../../../common/clock.ts';
-import { SECOND } from '../../../common/duration.ts';
 import { failed, invalid, unavailable } from '../../../common/errors.ts';
+import { systemClock } from '../../../common/time/clock.ts';
+import { SECOND } from '../../../common/time/duration.ts';
 import type { RangeRepairRequest, RepairEngine, RunningRepair } from '../repair-engine.ts';
 import { exec, read, search, type Jolokia } from './jolokia.ts';
 import { namingWhatIsMissing, requireTables } from './keyspaces.ts';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { normalizeAddress } from '../../../common/address.ts';
+import { normalizeAddress } from '../../../common/network/address.ts';
 import type { Member } from '../../../openapi/node-api/node.ts';
 import type { RingRange } from '../engine.ts';
 import { exec, read, type Jolokia } from './jolokia.ts';

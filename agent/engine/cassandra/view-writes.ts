@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { SECOND } from '../../../common/duration.ts';
+import { SECOND } from '../../../common/time/duration.ts';
 import type { ViewWrites } from '../engine.ts';
 import { exec, read, type Jolokia } from './jolokia.ts';
 import { readStartTime, requireStarted } from './local-node.ts';

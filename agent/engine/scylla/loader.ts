@@ -1,12 +1,12 @@
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { systemClock } from '../../../common/clock.ts';
 import { KeyedMutex } from '../../../common/concurrency.ts';
-import { SECOND } from '../../../common/duration.ts';
 import { failed } from '../../../common/errors.ts';
 import { groupBy } from '../../../common/group-by.ts';
-import type { Logger } from '../../../common/logger.ts';
-import { formatTable, type TableName } from '../../../common/table-name.ts';
+import type { Logger } from '../../../common/service/logger.ts';
+import { formatTable, type TableName } from '../../../common/tables/table-name.ts';
+import { systemClock } from '../../../common/time/clock.ts';
+import { SECOND } from '../../../common/time/duration.ts';
 import type { Engine, LoadRequest } from '../engine.ts';
 import { readTabletKeyspaces } from './keyspaces.ts';
 import type { Release } from './release.ts';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { MiB } from '../../../common/byte-size.ts';
-import { MINUTE } from '../../../common/duration.ts';
 import { unavailable } from '../../../common/errors.ts';
+import { MINUTE } from '../../../common/time/duration.ts';
 import type { DatabaseNode } from '../../../openapi/node-api/node.ts';
 import { readHostIds } from './members.ts';
 import { readNodeConfig } from './node-config.ts';

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { normalizeAddress } from '../../../common/address.ts';
 import { mapSettled } from '../../../common/concurrency.ts';
+import { normalizeAddress } from '../../../common/network/address.ts';
 import type { Member } from '../../../openapi/node-api/node.ts';
 import type { Release } from './release.ts';
 import { pairs, type ScyllaRest } from './rest.ts';

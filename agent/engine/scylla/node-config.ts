@@ -1,9 +1,9 @@
 import { lookup } from 'node:dns/promises';
 import { z } from 'zod';
-import { isWildcardAddress, normalizeAddress } from '../../../common/address.ts';
+import { isWildcardAddress, normalizeAddress } from '../../../common/network/address.ts';
 import type { DatabaseNode } from '../../../openapi/node-api/node.ts';
-import { isRefusal, route, type ScyllaRest } from './rest.ts';
 import type { RackOptions } from './rack-limitations.ts';
+import { isRefusal, route, type ScyllaRest } from './rest.ts';
 
 export type NodeConfig = Pick<
   DatabaseNode,

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { systemClock } from '../../../common/clock.ts';
 import { failed, unavailable } from '../../../common/errors.ts';
+import { systemClock } from '../../../common/time/clock.ts';
 import { isRefusal, route, ScyllaRefusal, type ScyllaRest } from './rest.ts';
 
 export const taskStatus = z.object({

@@ -1,4 +1,4 @@
-import { systemClock } from '../../../common/clock.ts';
+import { systemClock } from '../../../common/time/clock.ts';
 import { BALANCING_STORED_WITHIN_MS } from '../../../openapi/node-api/repair.ts';
 import type { ScyllaRest } from './rest.ts';
 

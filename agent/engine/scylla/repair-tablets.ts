@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { systemClock } from '../../../common/clock.ts';
-import { SECOND } from '../../../common/duration.ts';
 import { failed, invalid } from '../../../common/errors.ts';
+import { systemClock } from '../../../common/time/clock.ts';
+import { SECOND } from '../../../common/time/duration.ts';
 import type { TabletRepairRequest, TabletRepairResult } from '../../../openapi/node-api/repair.ts';
 import type { RunningRepair, TabletRepairs } from '../repair-engine.ts';
 import { taskStatus } from './node-task.ts';

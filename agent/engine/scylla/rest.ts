@@ -1,7 +1,5 @@
 import { Agent } from 'node:http';
 import { z } from 'zod';
-import { formatHostPort, type HostPort } from '../../../common/address.ts';
-import { MINUTE, SECOND } from '../../../common/duration.ts';
 import {
   DrydockError,
   failed,
@@ -9,7 +7,9 @@ import {
   unavailable,
   type ErrorKind,
 } from '../../../common/errors.ts';
-import { httpRequest } from '../../../common/http-request.ts';
+import { formatHostPort, type HostPort } from '../../../common/network/address.ts';
+import { httpRequest } from '../../../common/network/http-request.ts';
+import { MINUTE, SECOND } from '../../../common/time/duration.ts';
 
 export interface RestOptions {
   /** Lists are joined with commas; undefined values are left out. */

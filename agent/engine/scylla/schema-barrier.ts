@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { systemClock } from '../../../common/clock.ts';
-import { MINUTE } from '../../../common/duration.ts';
 import { unavailable } from '../../../common/errors.ts';
+import { systemClock } from '../../../common/time/clock.ts';
+import { MINUTE } from '../../../common/time/duration.ts';
 import type { Release } from './release.ts';
 import { pairs, type ScyllaRest } from './rest.ts';
 

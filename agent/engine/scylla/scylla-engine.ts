@@ -1,10 +1,10 @@
 import { z } from 'zod';
-import { isWildcardAddress, normalizeAddress } from '../../../common/address.ts';
-import { systemClock } from '../../../common/clock.ts';
 import { KeyedMutex, mapSettled } from '../../../common/concurrency.ts';
 import { kindOf } from '../../../common/errors.ts';
-import type { Logger } from '../../../common/logger.ts';
-import type { TableName } from '../../../common/table-name.ts';
+import { isWildcardAddress, normalizeAddress } from '../../../common/network/address.ts';
+import type { Logger } from '../../../common/service/logger.ts';
+import type { TableName } from '../../../common/tables/table-name.ts';
+import { systemClock } from '../../../common/time/clock.ts';
 import { viewBuildState } from '../../../openapi/node-api/node.ts';
 import { tokenText } from '../../../openapi/node-api/values.ts';
 import type { Engine } from '../engine.ts';
@@ -20,8 +20,8 @@ import { createScyllaRepairs } from './repair-engine.ts';
 import { isRefusal, pairs, route, ScyllaRest } from './rest.ts';
 import { awaitSchema } from './schema-barrier.ts';
 import { deleteSnapshot, takeSnapshot } from './snapshots.ts';
-import { StagingDirectory } from './staging-directory.ts';
 import { scyllaSSTables } from './sstable-rule.ts';
+import { StagingDirectory } from './staging-directory.ts';
 
 const ringReply = z.array(
   z.object({ start_token: tokenText, end_token: tokenText, endpoints: z.array(addressText) }),

@@ -1,8 +1,8 @@
-import { formatHostPort, type HostPort } from '../../../common/address.ts';
-import { SECOND } from '../../../common/duration.ts';
 import { messageOf, unavailable } from '../../../common/errors.ts';
-import { httpRequest } from '../../../common/http-request.ts';
+import { formatHostPort, type HostPort } from '../../../common/network/address.ts';
+import { httpRequest } from '../../../common/network/http-request.ts';
 import { sumOf } from '../../../common/sum.ts';
+import { SECOND } from '../../../common/time/duration.ts';
 
 /**
  * Shards and memory, which only the Prometheus port tells. `hosts` are tried in turn, because a

@@ -1,7 +1,7 @@
 import { access, constants, cp, mkdir, readdir, rm, stat } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { failed, messageOf } from '../../../common/errors.ts';
-import type { Logger } from '../../../common/logger.ts';
+import type { Logger } from '../../../common/service/logger.ts';
 import { NOTE_PREFIX } from './upload-directory.ts';
 
 const NAME = 'drydock-staging';

@@ -1,11 +1,11 @@
 import { copyFile, mkdir, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { systemClock } from '../../../common/clock.ts';
 import { mapSettled } from '../../../common/concurrency.ts';
-import { MINUTE } from '../../../common/duration.ts';
 import { codeOf, notFound } from '../../../common/errors.ts';
-import { tocsLast } from '../../../common/sstable-components.ts';
-import { generationTime } from '../../../common/sstable-name.ts';
+import { systemClock } from '../../../common/time/clock.ts';
+import { MINUTE } from '../../../common/time/duration.ts';
+import { tocsLast } from '../../sstable/components.ts';
+import { generationTime } from '../../sstable/file-name.ts';
 import { giveToNode } from '../file-owner.ts';
 
 // The node loads nothing meanwhile.

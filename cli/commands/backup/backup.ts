@@ -1,5 +1,5 @@
-import { dcFlag, keyspaceFlag, locationFlag, methodFlag } from '../../parse/common-flags.ts';
-import { integer, list, text, toggle } from '../../parse/flag-types.ts';
+import { dcFlag, keyspaceFlag, locationFlag, methodFlag } from '../../flags/common-flags.ts';
+import { integer, list, text, toggle } from '../../flags/flag-types.ts';
 import { renderBackupTarget } from '../../render/backup-target.ts';
 import { createCommand, updateCommand } from '../../tasks/task-commands.ts';
 import type { TaskTypeSpec } from '../../tasks/task-type.ts';

@@ -1,8 +1,8 @@
-import { SECOND } from '../../../common/duration.ts';
+import { SECOND } from '../../../common/time/duration.ts';
 import type { Query } from '../../api/connection.ts';
-import { clusterFlag, keyspaceFlag, locationFlag } from '../../parse/common-flags.ts';
-import { toggle } from '../../parse/flag-types.ts';
-import type { FlagValues } from '../../parse/flag.ts';
+import { clusterFlag, keyspaceFlag, locationFlag } from '../../flags/common-flags.ts';
+import { toggle } from '../../flags/flag-types.ts';
+import type { FlagValues } from '../../flags/flag.ts';
 import { printToStderr } from '../../terminal.ts';
 
 const NOTICE_AFTER_MS = 5 * SECOND;

@@ -1,7 +1,7 @@
+import { clusterFlag } from '../../flags/common-flags.ts';
+import { list } from '../../flags/flag-types.ts';
+import { required } from '../../flags/flag.ts';
 import { defineCommand } from '../../parse/command.ts';
-import { clusterFlag } from '../../parse/common-flags.ts';
-import { list } from '../../parse/flag-types.ts';
-import { required } from '../../parse/flag.ts';
 import { optionalLocationFlag, withNoticeIfSlow } from './bucket-query.ts';
 
 const localSnapshot = defineCommand({

@@ -1,8 +1,8 @@
 import type { BackupFilesInfo } from '../../../openapi/manager-api/backup.ts';
+import { jsonFlag } from '../../flags/common-flags.ts';
+import { text, toggle } from '../../flags/flag-types.ts';
+import { required } from '../../flags/flag.ts';
 import { defineCommand } from '../../parse/command.ts';
-import { jsonFlag } from '../../parse/common-flags.ts';
-import { text, toggle } from '../../parse/flag-types.ts';
-import { required } from '../../parse/flag.ts';
 import { renderBackupFiles } from '../../render/backup-files.ts';
 import { print, printJson } from '../../terminal.ts';
 import { bucketFlags, bucketQuery, withNoticeIfSlow } from './bucket-query.ts';

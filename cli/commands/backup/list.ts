@@ -1,7 +1,7 @@
 import type { BackupListItem } from '../../../openapi/manager-api/backup.ts';
+import { jsonFlag } from '../../flags/common-flags.ts';
+import { date, toggle } from '../../flags/flag-types.ts';
 import { defineCommand } from '../../parse/command.ts';
-import { jsonFlag } from '../../parse/common-flags.ts';
-import { date, toggle } from '../../parse/flag-types.ts';
 import { renderBackupList } from '../../render/backup-list.ts';
 import { print, printJson, printWarnings } from '../../terminal.ts';
 import { bucketFlags, bucketQuery, withNoticeIfSlow } from './bucket-query.ts';

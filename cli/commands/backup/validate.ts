@@ -1,5 +1,5 @@
-import { integer, list, toggle } from '../../parse/flag-types.ts';
-import { parsePercent } from '../../parse/values.ts';
+import { integer, list, toggle } from '../../flags/flag-types.ts';
+import { parsePercent } from '../../flags/values.ts';
 import { createCommand, updateCommand } from '../../tasks/task-commands.ts';
 import type { TaskTypeSpec } from '../../tasks/task-type.ts';
 import { optionalLocationFlag } from './bucket-query.ts';

@@ -1,8 +1,8 @@
 import { conflict } from '../../../common/errors.ts';
+import { jsonFlag } from '../../flags/common-flags.ts';
+import { toggle, uuid } from '../../flags/flag-types.ts';
+import { required } from '../../flags/flag.ts';
 import { defineCommand } from '../../parse/command.ts';
-import { jsonFlag } from '../../parse/common-flags.ts';
-import { toggle, uuid } from '../../parse/flag-types.ts';
-import { required } from '../../parse/flag.ts';
 import { renderNextSteps } from '../../render/clusters.ts';
 import { print, printJson, printToStderr, printWarnings } from '../../terminal.ts';
 import { DEFAULT_AGENT_PORT, settingFlags, withSettings } from './settings.ts';

@@ -1,5 +1,5 @@
+import { clusterFlag } from '../../flags/common-flags.ts';
 import { defineCommand } from '../../parse/command.ts';
-import { clusterFlag } from '../../parse/common-flags.ts';
 
 export const remove = defineCommand({
   name: 'delete',

@@ -1,5 +1,5 @@
+import { jsonFlag } from '../../flags/common-flags.ts';
 import { defineCommand } from '../../parse/command.ts';
-import { jsonFlag } from '../../parse/common-flags.ts';
 import { renderClusterList } from '../../render/clusters.ts';
 import { print, printJson } from '../../terminal.ts';
 

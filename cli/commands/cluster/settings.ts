@@ -1,9 +1,9 @@
 import type { ClusterRequest } from '../../../openapi/manager-api/cluster.ts';
-import { file, integer, text, toggle } from '../../parse/flag-types.ts';
-import type { FlagValues } from '../../parse/flag.ts';
-import { changeLabels, labelFlag } from '../../parse/labels.ts';
+import { file, integer, text, toggle } from '../../flags/flag-types.ts';
+import type { FlagValues } from '../../flags/flag.ts';
+import { changeLabels, labelFlag } from '../../flags/labels.ts';
+import { readUserFile } from '../../flags/user-file.ts';
 import { requireBoth } from '../../parse/read-flags.ts';
-import { readUserFile } from '../../parse/user-file.ts';
 import { printWarnings } from '../../terminal.ts';
 
 export const DEFAULT_AGENT_PORT = 10001;

@@ -1,11 +1,11 @@
-import { count } from '../../../common/figures.ts';
 import { failed } from '../../../common/errors.ts';
+import { count } from '../../../common/text/figures.ts';
+import type { TrustedAgent } from '../../../openapi/manager-api/access.ts';
+import { clusterFlag, jsonFlag } from '../../flags/common-flags.ts';
+import { list } from '../../flags/flag-types.ts';
 import { lines } from '../../format/lines.ts';
 import { left, table } from '../../format/table.ts';
-import type { TrustedAgent } from '../../../openapi/manager-api/access.ts';
 import { defineCommand } from '../../parse/command.ts';
-import { clusterFlag, jsonFlag } from '../../parse/common-flags.ts';
-import { list } from '../../parse/flag-types.ts';
 import { print, printJson, printWarnings } from '../../terminal.ts';
 
 export const trust = defineCommand({

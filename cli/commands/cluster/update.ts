@@ -1,7 +1,7 @@
 import { invalid } from '../../../common/errors.ts';
+import { clusterFlag } from '../../flags/common-flags.ts';
+import { toggle } from '../../flags/flag-types.ts';
 import { defineCommand } from '../../parse/command.ts';
-import { clusterFlag } from '../../parse/common-flags.ts';
-import { toggle } from '../../parse/flag-types.ts';
 import { settingFlags, withSettings } from './settings.ts';
 
 export const update = defineCommand({

@@ -1,9 +1,9 @@
 import { invalid } from '../../../common/errors.ts';
+import { clusterFlag } from '../../flags/common-flags.ts';
+import { integer } from '../../flags/flag-types.ts';
+import type { Flag } from '../../flags/flag.ts';
+import { parseIntensity } from '../../flags/values.ts';
 import { defineCommand } from '../../parse/command.ts';
-import { clusterFlag } from '../../parse/common-flags.ts';
-import { integer } from '../../parse/flag-types.ts';
-import type { Flag } from '../../parse/flag.ts';
-import { parseIntensity } from '../../parse/values.ts';
 
 const intensity: Flag<number> = {
   help: "ranges or tablets at once for each shard; 0 is the node's limit, and a fraction is the share of the time spent repairing (a new task has 1)",

@@ -1,6 +1,6 @@
-import { dcFlag, keyspaceFlag } from '../../parse/common-flags.ts';
-import { text, toggle } from '../../parse/flag-types.ts';
-import { parseSize } from '../../parse/values.ts';
+import { dcFlag, keyspaceFlag } from '../../flags/common-flags.ts';
+import { text, toggle } from '../../flags/flag-types.ts';
+import { parseSize } from '../../flags/values.ts';
 import { renderRepairTarget } from '../../render/repair-target.ts';
 import { createCommand, updateCommand } from '../../tasks/task-commands.ts';
 import type { TaskTypeSpec } from '../../tasks/task-type.ts';

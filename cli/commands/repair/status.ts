@@ -1,6 +1,6 @@
 import type { RepairStatus } from '../../../openapi/manager-api/repair.ts';
+import { clusterFlag, jsonFlag, keyspaceFlag } from '../../flags/common-flags.ts';
 import { defineCommand } from '../../parse/command.ts';
-import { clusterFlag, jsonFlag, keyspaceFlag } from '../../parse/common-flags.ts';
 import { renderRepairStatus } from '../../render/repair-status.ts';
 import { print, printJson, printWarnings } from '../../terminal.ts';
 

@@ -1,7 +1,7 @@
-import { locationFlag } from '../../parse/common-flags.ts';
-import { list } from '../../parse/flag-types.ts';
-import { required } from '../../parse/flag.ts';
-import { readNodesMapping } from '../../parse/nodes-mapping.ts';
+import { locationFlag } from '../../flags/common-flags.ts';
+import { list } from '../../flags/flag-types.ts';
+import { required } from '../../flags/flag.ts';
+import { readNodesMapping } from '../../flags/nodes-mapping.ts';
 import { renderRestoreTarget } from '../../render/restore-target.ts';
 import { createCommand, updateCommand } from '../../tasks/task-commands.ts';
 import type { TaskTypeSpec } from '../../tasks/task-type.ts';

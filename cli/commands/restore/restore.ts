@@ -1,5 +1,5 @@
-import { keyspaceFlag, locationFlag, methodFlag } from '../../parse/common-flags.ts';
-import { integer, list, pairs, toggle } from '../../parse/flag-types.ts';
+import { keyspaceFlag, locationFlag, methodFlag } from '../../flags/common-flags.ts';
+import { integer, list, pairs, toggle } from '../../flags/flag-types.ts';
 import { renderRestoreTarget } from '../../render/restore-target.ts';
 import { createCommand, updateCommand } from '../../tasks/task-commands.ts';
 import type { TaskTypeSpec } from '../../tasks/task-type.ts';

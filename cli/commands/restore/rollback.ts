@@ -1,4 +1,4 @@
-import { toggle } from '../../parse/flag-types.ts';
+import { toggle } from '../../flags/flag-types.ts';
 import { renderRollbackTarget } from '../../render/restore-target.ts';
 import { createCommand } from '../../tasks/task-commands.ts';
 import type { TaskTypeSpec } from '../../tasks/task-type.ts';

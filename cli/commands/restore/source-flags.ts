@@ -1,4 +1,4 @@
-import { text, toggle, uuid } from '../../parse/flag-types.ts';
+import { text, toggle, uuid } from '../../flags/flag-types.ts';
 
 // The flags that both kinds of restore have.
 

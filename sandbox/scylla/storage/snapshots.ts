@@ -20,7 +20,7 @@ export interface Snapshot extends TableDirectory {
   tag: string;
 }
 
-export function tableDirectoriesOf({ dataDir }: ScyllaNode): TableDirectory[] {
+function tableDirectoriesOf({ dataDir }: ScyllaNode): TableDirectory[] {
   return directoriesIn(dataDir).flatMap((keyspace) =>
     directoriesIn(join(dataDir, keyspace)).flatMap((name) => {
       const table = /^(.+)-[0-9a-f]{32}$/.exec(name)?.[1];

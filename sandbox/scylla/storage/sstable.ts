@@ -122,7 +122,7 @@ export function isEncrypted(sstable: SSTable): boolean {
 }
 
 /** Any component but the TOC and `Scylla.db`, decrypted if need be. */
-export function readComponent(sstable: SSTable, component: string, keyring: Keyring): Buffer {
+function readComponent(sstable: SSTable, component: string, keyring: Keyring): Buffer {
   const [stored, attributes] = [readFileSync(pathOf(sstable, component)), attributesOf(sstable)];
   if (!attributes) return stored;
   const key = keyring.forReading(attributes);

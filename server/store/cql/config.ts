@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { durationValue, withoutEffect } from '../../../common/config-values.ts';
+import { durationValue, withoutEffect } from '../../../common/config/config-values.ts';
 
 const limit = durationValue.refine((ms) => ms >= 0, 'must not be negative');
 

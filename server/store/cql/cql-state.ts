@@ -1,12 +1,12 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { isIPv6 } from 'node:net';
-import type { Clock } from '../../../common/clock.ts';
 import { inContext, unavailable } from '../../../common/errors.ts';
-import type { Logger } from '../../../common/logger.ts';
-import type { Mandate } from '../../leadership/mandate.ts';
-import type { Holder, Lease, SharedState } from '../../leadership/shared-state.ts';
+import type { Logger } from '../../../common/service/logger.ts';
+import type { Clock } from '../../../common/time/clock.ts';
 import { refuseNewerFormat } from '../format.ts';
+import type { Mandate } from '../mandate.ts';
+import type { Holder, Lease, SharedState } from '../shared-state.ts';
 import type { Store } from '../store.ts';
 import type { DatabaseConfig } from './config.ts';
 import { CqlStore } from './cql-store.ts';

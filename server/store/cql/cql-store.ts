@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { KiB } from '../../../common/byte-size.ts';
-import type { Clock } from '../../../common/clock.ts';
 import { mapSettled } from '../../../common/concurrency.ts';
-import { DAY, HOUR, SECOND } from '../../../common/duration.ts';
 import { failed } from '../../../common/errors.ts';
-import type { Mandate } from '../../leadership/mandate.ts';
+import type { Clock } from '../../../common/time/clock.ts';
+import { DAY, HOUR, SECOND } from '../../../common/time/duration.ts';
+import type { Mandate } from '../mandate.ts';
 import type { Collection, DumpedRecord, ListOptions, Store, StoredRecord } from '../store.ts';
 import type { StateDatabase } from './database.ts';
 import { RECORDS_TABLE } from './schema.ts';

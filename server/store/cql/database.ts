@@ -1,10 +1,10 @@
 import type { ConnectionOptions } from 'node:tls';
 import type { Client, QueryOptions, types } from 'cassandra-driver';
-import { SECOND } from '../../../common/duration.ts';
 import { failed, invalid, unavailable } from '../../../common/errors.ts';
-import { readPem } from '../../../common/tls.ts';
-import { causesOf, describeCauses, refusalOf } from '../../cluster/cql-errors.ts';
+import { readPem } from '../../../common/network/tls.ts';
+import { SECOND } from '../../../common/time/duration.ts';
 import type { DatabaseConfig } from './config.ts';
+import { causesOf, describeCauses, refusalOf } from './driver-errors.ts';
 
 export interface Statement {
   query: string;

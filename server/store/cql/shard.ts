@@ -1,8 +1,8 @@
 import { KiB } from '../../../common/byte-size.ts';
-import { systemClock } from '../../../common/clock.ts';
-import { SECOND } from '../../../common/duration.ts';
 import { kindOf, messageOf, unavailable } from '../../../common/errors.ts';
-import type { Mandate } from '../../leadership/mandate.ts';
+import { systemClock } from '../../../common/time/clock.ts';
+import { SECOND } from '../../../common/time/duration.ts';
+import type { Mandate } from '../mandate.ts';
 import type { StateDatabase, Statement } from './database.ts';
 import { RECORDS_TABLE } from './schema.ts';
 

@@ -1,6 +1,6 @@
-import Sqlite, { type Database } from 'better-sqlite3';
 import { closeSync, mkdirSync, openSync } from 'node:fs';
 import { dirname } from 'node:path';
+import Sqlite, { type Database } from 'better-sqlite3';
 import { codeOf, conflict, inContext } from '../../../common/errors.ts';
 import { keepAlive } from './keep-alive.ts';
 import { migrate } from './migrations.ts';

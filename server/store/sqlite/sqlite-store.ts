@@ -1,8 +1,8 @@
-import type { Statement } from 'better-sqlite3';
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Clock } from '../../../common/clock.ts';
+import type { Statement } from 'better-sqlite3';
 import { messageOf, unavailable } from '../../../common/errors.ts';
+import type { Clock } from '../../../common/time/clock.ts';
 import type { Collection, DumpedRecord, ListOptions, Store, StoredRecord } from '../store.ts';
 import { keepAlive } from './keep-alive.ts';
 import { openDatabase, type OpenDatabase } from './open-database.ts';

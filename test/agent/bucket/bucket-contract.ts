@@ -9,7 +9,7 @@ import type { Bucket } from '../../../agent/bucket/bucket.ts';
 import { ChecksumMismatch } from '../../../agent/bucket/checksum.ts';
 import { checksumObject, downloadObject, readObject } from '../../../agent/bucket/object-reads.ts';
 import { MiB } from '../../../common/byte-size.ts';
-import { DAY, MINUTE } from '../../../common/duration.ts';
+import { DAY, MINUTE } from '../../../common/time/duration.ts';
 import {
   collect,
   newBucketName,

@@ -13,8 +13,8 @@ import type { Part } from '../../../agent/bucket/driver.ts';
 import { checksumObject } from '../../../agent/bucket/object-reads.ts';
 import { RateLimiter } from '../../../agent/bucket/rate-limiter.ts';
 import { partSizeFor } from '../../../agent/bucket/upload.ts';
+import { parseLocation } from '../../../common/backup-format/location.ts';
 import { GiB, MiB } from '../../../common/byte-size.ts';
-import { parseLocation } from '../../../common/location.ts';
 import { MemoryBuckets } from '../../support/memory-buckets.ts';
 import { temporaryDirectory } from '../../support/test-server.ts';
 

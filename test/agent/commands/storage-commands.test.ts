@@ -11,9 +11,9 @@ import { dirname, join, relative } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { runProgram } from '../../../sandbox/launcher/programs.ts';
-import { sstable } from '../../server/backup/support/scripted-node.ts';
-import { keysLike } from '../../server/backup/support/stored-backups.ts';
-import { createWorld } from '../../server/backup/support/world.ts';
+import { sstable } from '../../server/tasks/backup/support/scripted-node.ts';
+import { keysLike } from '../../server/tasks/backup/support/stored-backups.ts';
+import { createWorld } from '../../server/tasks/backup/support/world.ts';
 import { hasSharedData, sharedData } from '../../support/shared-data.ts';
 import { FakeS3 } from '../../support/storage/fake-s3.ts';
 import { temporaryDirectory } from '../../support/test-server.ts';
@@ -141,6 +141,13 @@ describe('download-files', () => {
     utimesSync(join(target, dropped!), 0, 0);
     await download('-T', second, '-K', '*,!logs', '--mode', 'upload');
     expect(filesUnder(target)).toEqual(inDirectory(`${live}/upload`, 'newer'));
+  });
+
+  it('warns of a pattern that does nothing', async () => {
+    const { download, second } = await backedUp();
+    const { code, stderr } = await download('-T', second, '-K', '*,!shop.order', '--dry-run');
+    expect(code).toBe(0);
+    expect(stderr).toContain('!shop.order matches no table; the nearest name is shop.orders');
   });
 
   it('refuses a lost file before it changes anything, keeps no bad one, and carries on later', async () => {

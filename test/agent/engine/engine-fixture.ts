@@ -7,7 +7,7 @@ import { agentConfig } from '../../../agent/config.ts';
 import type { Engine, LoadRequest } from '../../../agent/engine/engine.ts';
 import { openEngine } from '../../../agent/engine/open-engine.ts';
 import { findSnapshots } from '../../../agent/engine/snapshot-directories.ts';
-import { parseSSTableName } from '../../../common/sstable-name.ts';
+import { parseSSTableName } from '../../../agent/sstable/file-name.ts';
 import { connectCql } from '../../../sandbox/launcher/cql-client.ts';
 import type { Rows } from '../../../sandbox/launcher/database.ts';
 import { checkReplicas, describeDifference } from '../../../sandbox/launcher/replica-check.ts';

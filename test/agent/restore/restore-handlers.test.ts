@@ -4,7 +4,7 @@ import { crc32, gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { scyllaSSTables } from '../../../agent/engine/scylla/sstable-rule.ts';
 import { restoreHandlers } from '../../../agent/restore/restore-handlers.ts';
-import { manifestKey, tablePrefix } from '../../../common/bucket-layout.ts';
+import { manifestKey, tablePrefix } from '../../../common/backup-format/bucket-layout.ts';
 import {
   discardStaged,
   indexRestoreSource,

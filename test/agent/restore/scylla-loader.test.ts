@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { scyllaConfig } from '../../../agent/engine/scylla/config.ts';
 import { createScyllaEngine } from '../../../agent/engine/scylla/scylla-engine.ts';
-import { DAY } from '../../../common/duration.ts';
+import { DAY } from '../../../common/time/duration.ts';
 import { startScyllaCluster, type ScyllaClusterOptions } from '../../../sandbox/scylla/cluster.ts';
 import { compareTokens, tokenOf } from '../../../sandbox/scylla/ring/token.ts';
 import { setLevel } from '../../../sandbox/scylla/storage/statistics.ts';

@@ -4,10 +4,10 @@ import {
   nodeFilesPrefix,
   nodeManifestsPrefix,
   tablePrefix,
-} from '../../../common/bucket-layout.ts';
-import { DAY } from '../../../common/duration.ts';
-import { BACKUP_RECORD_FORMAT, encodeManifest } from '../../../common/manifest.ts';
-import { snapshotTagAt } from '../../../common/snapshot-tag.ts';
+} from '../../../common/backup-format/bucket-layout.ts';
+import { BACKUP_RECORD_FORMAT, encodeManifest } from '../../../common/backup-format/manifest.ts';
+import { snapshotTagAt } from '../../../common/backup-format/snapshot-tag.ts';
+import { DAY } from '../../../common/time/duration.ts';
 import { runProgram } from '../../../sandbox/launcher/programs.ts';
 import { median, type Case, type Figure, type Options } from '../support/figures.ts';
 import { backupOf, KEYSPACE, LOCATION, startRig, type Rig } from '../support/rig.ts';

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { MiB } from '../../../common/byte-size.ts';
-import { httpRequest } from '../../../common/http-request.ts';
+import { httpRequest } from '../../../common/network/http-request.ts';
 import { NODE_API_PREFIX } from '../../../openapi/node-api/operation.ts';
 import { discardStaged, stageBatch } from '../../../openapi/node-api/restore.ts';
 import { AgentClient } from '../../../server/cluster/agent-client.ts';

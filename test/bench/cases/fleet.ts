@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
-import { systemClock } from '../../../common/clock.ts';
-import { MINUTE } from '../../../common/duration.ts';
+import { systemClock } from '../../../common/time/clock.ts';
+import { MINUTE } from '../../../common/time/duration.ts';
 import { RunHistory } from '../../../server/scheduler/run-history.ts';
 import { TaskRecords } from '../../../server/scheduler/task-records.ts';
 import { SqliteStore } from '../../../server/store/sqlite/sqlite-store.ts';

@@ -1,4 +1,4 @@
-import { simulatePacking } from '../../server/repair/packing-simulation.ts';
+import { simulatePacking } from '../../server/tasks/repair/packing-simulation.ts';
 import { median, type Case, type Figure } from '../support/figures.ts';
 
 const SEEDS = [1, 2, 3, 4, 5];

@@ -1,8 +1,8 @@
 // Plans the repair of a large cluster, up to its first jobs, in a process of its own.
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { setTimeout as delay } from 'node:timers/promises';
-import { ModelCluster } from '../../server/repair/model-cluster.ts';
-import { randomRing } from '../../server/repair/rings.ts';
+import { ModelCluster } from '../../server/tasks/repair/model-cluster.ts';
+import { randomRing } from '../../server/tasks/repair/rings.ts';
 import { memoryMiB } from './usage.ts';
 
 const MIB = 2 ** 20;

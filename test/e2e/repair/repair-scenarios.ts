@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { TokenSet } from '../../../server/repair/plan/token-set.ts';
+import { TokenSet } from '../../../server/tasks/repair/plan/token-set.ts';
 import type { DeployedCluster } from '../../support/deployment-cluster.ts';
 
 /** Server settings that keep failures and stops short. */

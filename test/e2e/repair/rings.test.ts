@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { groupBy } from '../../../common/group-by.ts';
-import { recordedRing } from '../../server/repair/rings.ts';
+import { recordedRing } from '../../server/tasks/repair/rings.ts';
 import { useDeployment } from '../../support/deployment.ts';
 import { addLightCluster } from '../../support/light-cluster.ts';
 import { hasSharedData } from '../../support/shared-data.ts';

@@ -95,6 +95,27 @@ describe('into another topology', () => {
     expect(schemaOf(d).join()).toMatch(/Strategy', 'dc1': '2'}/);
     expect(run.notices).toContain('--dc-mapping leaves out the files of west');
   });
+
+  it('refuses to leave out a datacenter that alone has rows of a keyspace', async () => {
+    const c = await cluster({ datacenters: { east: 2, west: 1 } });
+    const rows = Object.fromEntries(Array.from({ length: 400 }, (_, at) => [`k${at}`, 'v']));
+    for (const replicas of [1, 2]) {
+      c.sim.execute(`CREATE KEYSPACE rf${replicas} WITH tablets = {'enabled': false} AND
+        replication = {'class': 'SimpleStrategy', 'replication_factor': ${replicas}}`);
+      c.sim.createTable(`rf${replicas}.t`);
+      c.sim.write(`rf${replicas}.t`, rows);
+    }
+    const onlyWest = Object.keys(await c.rows('rf1.t', 2)).length / 4;
+    const backup = { ...(await backUp(c)), restore_tables: true, dc_mapping: { east: 'east' } };
+    c.sim.execute('TRUNCATE rf1.t; TRUNCATE rf2.t');
+
+    const [, percent] = /: (\d+)% of keyspace rf1 is only on nodes/.exec(await refusal(c, backup))!;
+    expect(Math.abs(Number(percent) - onlyWest)).toBeLessThan(10);
+    await c.runTask('restore', { ...backup, keyspace: ['rf2'] });
+    c.sim.assertRows('rf2.t', rows);
+    const { run } = await c.runTask('restore', { ...backup, allow_partial: true });
+    expect(run.notices.join()).toContain(`partial restore: ${percent}% of keyspace rf1`);
+  });
 });
 
 describe('on each release', () => {

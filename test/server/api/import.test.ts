@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { beforeEach, describe, expect, it } from 'vitest';
-import { DAY } from '../../../common/duration.ts';
+import { DAY } from '../../../common/time/duration.ts';
 import { absentAgent, TaskHandle } from '../../support/test-server.ts';
 import { scriptedServer } from '../scripted-server.ts';
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { DAY, HOUR, MINUTE } from '../../../common/duration.ts';
+import { DAY, HOUR, MINUTE } from '../../../common/time/duration.ts';
 import { scriptedServer } from '../scripted-server.ts';
 
 // The clock starts on Monday, 2 March 2026, at 10:00 UTC.

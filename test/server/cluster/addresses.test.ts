@@ -1,6 +1,6 @@
 import { networkInterfaces } from 'node:os';
 import { expect, test, vi } from 'vitest';
-import { handleCall } from '../../../agent/api/handler.ts';
+import { handleCall } from '../../../agent/jobs/handler.ts';
 import { unavailable } from '../../../common/errors.ts';
 import { listMembers, type Member } from '../../../openapi/node-api/node.ts';
 import { discover } from '../../../server/cluster/discovery.ts';

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { systemClock } from '../../../common/clock.ts';
+import { systemClock } from '../../../common/time/clock.ts';
 import { Journal, type ChangeKind, type Changes } from '../../../server/cluster/journal.ts';
 import { SqliteStore } from '../../../server/store/sqlite/sqlite-store.ts';
 

@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, it } from 'vitest';
 import { Election } from '../../../server/leadership/election.ts';
 import { FakeClock } from '../../support/fake-clock.ts';
-import { memoryState } from './shared-servers.ts';
+import { memoryState } from '../peers/shared-servers.ts';
 
 const LEASE_MS = 15_000;
 

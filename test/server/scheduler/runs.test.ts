@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { DAY, MINUTE, SECOND } from '../../../common/duration.ts';
 import { failed, invalid } from '../../../common/errors.ts';
+import { DAY, MINUTE, SECOND } from '../../../common/time/duration.ts';
 import { eventually } from '../../support/test-server.ts';
 import { scriptedServer } from '../scripted-server.ts';
 

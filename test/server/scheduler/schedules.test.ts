@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { DAY, HOUR, SECOND } from '../../../common/duration.ts';
+import { DAY, HOUR, SECOND } from '../../../common/time/duration.ts';
 import { SqliteStore } from '../../../server/store/sqlite/sqlite-store.ts';
 import { defineCollection } from '../../../server/store/store.ts';
 import { scriptedServer } from '../scripted-server.ts';

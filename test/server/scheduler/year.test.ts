@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { DAY, HOUR, MINUTE } from '../../../common/duration.ts';
+import { DAY, HOUR, MINUTE } from '../../../common/time/duration.ts';
 import { eventually } from '../../support/test-server.ts';
 import { scriptedServer } from '../scripted-server.ts';
 

@@ -1,9 +1,9 @@
-import Sqlite from 'better-sqlite3';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import Sqlite from 'better-sqlite3';
 import { expect, it } from 'vitest';
-import { loadServerKey } from '../../../server/access/server-key.ts';
 import { ClusterRecords } from '../../../server/cluster/cluster-records.ts';
+import { loadServerKey } from '../../../server/store/server-key.ts';
 import { SqliteStore } from '../../../server/store/sqlite/sqlite-store.ts';
 import { silentLog } from '../../support/in-process-agent.ts';
 import { TaskHandle } from '../../support/test-server.ts';

@@ -3,7 +3,7 @@ import { serverConfig } from '../../../server/config.ts';
 import { moveState } from '../../../server/move-state.ts';
 import { openCqlState } from '../../../server/store/cql/cql-state.ts';
 import { eventually, temporaryDirectory, TestServer } from '../../support/test-server.ts';
-import { sharedServers } from '../leadership/shared-servers.ts';
+import { sharedServers } from '../peers/shared-servers.ts';
 
 vi.mock(import('../../../server/store/cql/cql-state.ts'), () => ({ openCqlState: vi.fn() }));
 

@@ -1,6 +1,6 @@
-import Sqlite from 'better-sqlite3';
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import Sqlite from 'better-sqlite3';
 import { describe, expect, it } from 'vitest';
 import { migrate } from '../../../server/store/sqlite/migrations.ts';
 import { SqliteStore } from '../../../server/store/sqlite/sqlite-store.ts';

@@ -1,9 +1,9 @@
-import { createHash } from 'node:crypto';
-import { once } from 'node:events';
 import http, { type IncomingMessage, type ServerResponse } from 'node:http';
 import https from 'node:https';
+import { createHash } from 'node:crypto';
+import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
-import type { Provider } from '../../../common/location.ts';
+import type { Provider } from '../../../common/backup-format/location.ts';
 import type { ConfigSections, TestStore } from './test-store.ts';
 
 export type Operation =

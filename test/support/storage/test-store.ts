@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import { bucketConfigKeys } from '../../../agent/bucket/config.ts';
 import { createBuckets, type BucketsOptions } from '../../../agent/bucket/open-bucket.ts';
-import { parseLocation, type Provider } from '../../../common/location.ts';
+import { parseLocation, type Provider } from '../../../common/backup-format/location.ts';
 
 export type ConfigSections = Record<string, Record<string, unknown>>;
 
@@ -29,7 +29,7 @@ export async function startDirectoryStore() {
 }
 
 /** The store's config with some keys changed. */
-export function configOf(store: TestStore, changes: ConfigSections = {}) {
+function configOf(store: TestStore, changes: ConfigSections = {}) {
   const names = Object.keys({ ...store.config, ...changes });
   return Object.fromEntries(
     names.map((name) => [name, { ...store.config[name], ...changes[name] }]),

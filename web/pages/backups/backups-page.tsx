@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useRef, useState } from 'preact/hooks';
-import { MINUTE } from '../../../common/duration.ts';
 import { sumOf } from '../../../common/sum.ts';
+import { MINUTE } from '../../../common/time/duration.ts';
 import type { BackupListItem } from '../../../openapi/manager-api/backup.ts';
 import type { ClusterReply } from '../../../openapi/manager-api/cluster.ts';
 import type { TaskListItem } from '../../../openapi/manager-api/task.ts';

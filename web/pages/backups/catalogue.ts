@@ -1,5 +1,5 @@
-import { snapshotTagTime } from '../../../common/snapshot-tag.ts';
-import { referenceTo } from '../../../common/task-reference.ts';
+import { snapshotTagTime } from '../../../common/backup-format/snapshot-tag.ts';
+import { referenceTo } from '../../../common/text/task-reference.ts';
 import type {
   BackupListItem,
   BackupState,

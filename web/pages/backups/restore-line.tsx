@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { clusterWord } from '../../../common/shell-word.ts';
+import { sctoolWords } from '../../../common/text/suggested-command.ts';
 import type { ClusterReply } from '../../../openapi/manager-api/cluster.ts';
 import { Card } from '../../components/card.tsx';
 import { CommandLine } from '../../components/command-line.tsx';
@@ -69,15 +69,13 @@ export function RestoreLine({
         </label>
       </div>
       <CommandLine
-        words={[
-          'sctool',
+        words={sctoolWords(
           'restore',
-          '-c',
-          clusterWord(cluster),
+          cluster,
           ...source,
           ...CONTENTS[content],
           dryRun ? '--dry-run' : '--wait',
-        ]}
+        )}
       />
     </Card>
   );

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
-import { SECOND } from '../../../common/duration.ts';
-import { count } from '../../../common/figures.ts';
+import { count } from '../../../common/text/figures.ts';
+import { SECOND } from '../../../common/time/duration.ts';
 import type { NodeStatus } from '../../../openapi/manager-api/status.ts';
 import { clusterPath } from '../../api/paths.ts';
 import { useResource } from '../../api/use-resource.ts';

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
-import { cronInWords, cronSpecOf } from '../../../common/cron-text.ts';
-import { referenceTo } from '../../../common/task-reference.ts';
+import { referenceTo } from '../../../common/text/task-reference.ts';
+import { cronInWords, cronSpecOf } from '../../../common/time/cron-text.ts';
 import type { ClusterReply } from '../../../openapi/manager-api/cluster.ts';
 import type { ScheduleReply, TaskListItem } from '../../../openapi/manager-api/task.ts';
 import { isRunning } from '../../../openapi/manager-api/wire-constants.ts';

@@ -1,8 +1,8 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { SECOND } from '../../../common/duration.ts';
-import { referenceTo } from '../../../common/task-reference.ts';
-import { timeOf } from '../../../common/wire-time.ts';
+import { referenceTo } from '../../../common/text/task-reference.ts';
+import { SECOND } from '../../../common/time/duration.ts';
+import { timeOf } from '../../../common/time/wire-time.ts';
 import { hasProgress } from '../../../openapi/manager-api/run-gauge.ts';
 import type { TaskTimeline, Timeline } from '../../../openapi/manager-api/timeline.ts';
 import { withQuery } from '../../api/client.ts';

@@ -1,6 +1,6 @@
 import type { ComponentChildren, VNode } from 'preact';
-import { count } from '../../../common/figures.ts';
-import { timeOf } from '../../../common/wire-time.ts';
+import { count } from '../../../common/text/figures.ts';
+import { timeOf } from '../../../common/time/wire-time.ts';
 import type { ClusterReport, ReportArea } from '../../../openapi/manager-api/report.ts';
 import { clusterPath, runPath } from '../../api/paths.ts';
 import { Badge, Icon, type Tone } from '../../components/badge.tsx';

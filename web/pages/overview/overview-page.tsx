@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
-import { MINUTE } from '../../../common/duration.ts';
-import { count } from '../../../common/figures.ts';
+import { count } from '../../../common/text/figures.ts';
+import { MINUTE } from '../../../common/time/duration.ts';
 import type { ProtectionReport } from '../../../openapi/manager-api/report.ts';
 import { useResource } from '../../api/use-resource.ts';
 import { Icon } from '../../components/badge.tsx';

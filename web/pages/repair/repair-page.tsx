@@ -1,9 +1,9 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { MINUTE, SECOND } from '../../../common/duration.ts';
 import { groupBy } from '../../../common/group-by.ts';
 import { sumOf } from '../../../common/sum.ts';
-import { formatTable } from '../../../common/table-name.ts';
+import { formatTable } from '../../../common/tables/table-name.ts';
+import { MINUTE, SECOND } from '../../../common/time/duration.ts';
 import type { RepairStatus } from '../../../openapi/manager-api/repair.ts';
 import type { TaskListItem } from '../../../openapi/manager-api/task.ts';
 import { clusterPath } from '../../api/paths.ts';

@@ -1,9 +1,9 @@
 // Each type's progress, in the one shape that the page draws.
-import { SECOND } from '../../../common/duration.ts';
-import { count } from '../../../common/figures.ts';
 import { groupBy } from '../../../common/group-by.ts';
 import { sumOf } from '../../../common/sum.ts';
-import { formatTable } from '../../../common/table-name.ts';
+import { formatTable } from '../../../common/tables/table-name.ts';
+import { count } from '../../../common/text/figures.ts';
+import { SECOND } from '../../../common/time/duration.ts';
 import type { BackupFigures, BackupProgress } from '../../../openapi/manager-api/backup.ts';
 import type {
   RangeCounts,

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
-import { SECOND } from '../../../common/duration.ts';
-import { timeOf } from '../../../common/wire-time.ts';
+import { SECOND } from '../../../common/time/duration.ts';
+import { timeOf } from '../../../common/time/wire-time.ts';
 import type { RunReply } from '../../../openapi/manager-api/run.ts';
 import type { TaskListItem } from '../../../openapi/manager-api/task.ts';
 import { runPath, taskPath } from '../../api/paths.ts';

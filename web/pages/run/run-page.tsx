@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
-import { SECOND } from '../../../common/duration.ts';
-import { referenceTo } from '../../../common/task-reference.ts';
+import { referenceTo } from '../../../common/text/task-reference.ts';
+import { SECOND } from '../../../common/time/duration.ts';
 import type { RepairProgress } from '../../../openapi/manager-api/repair.ts';
 import type { RunProgressReply } from '../../../openapi/manager-api/run.ts';
 import type { TaskListItem } from '../../../openapi/manager-api/task.ts';

@@ -1,8 +1,8 @@
 import type { VNode } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
-import { SECOND } from '../../../common/duration.ts';
-import { RateMeter } from '../../../common/rate-meter.ts';
-import { timeOf, type WireTime } from '../../../common/wire-time.ts';
+import { SECOND } from '../../../common/time/duration.ts';
+import { RateMeter } from '../../../common/time/rate-meter.ts';
+import { timeOf, type WireTime } from '../../../common/time/wire-time.ts';
 import { gaugeOf } from '../../../openapi/manager-api/run-gauge.ts';
 import type { RunProgressReply } from '../../../openapi/manager-api/run.ts';
 import { isRunning } from '../../../openapi/manager-api/wire-constants.ts';

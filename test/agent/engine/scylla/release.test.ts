@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { parseRelease } from '../../../../agent/engine/scylla/release.ts';
 import { BEHAVIOURS } from '../../../../agent/engine/scylla/release-table.ts';
+import { parseRelease } from '../../../../agent/engine/scylla/release.ts';
 import { LIMITATIONS } from '../../../../openapi/node-api/limitations.ts';
 import { Release, releaseNames } from '../../../../sandbox/scylla/release.ts';
 

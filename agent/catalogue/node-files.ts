@@ -1,0 +1,83 @@
+import {
+  nodeFilesPrefix,
+  tablePrefix,
+  type NodeTree,
+} from '../../common/backup-format/bucket-layout.ts';
+import {
+  recordedChecksum,
+  type Checksum,
+  type Manifest,
+  type ManifestTable,
+} from '../../common/backup-format/manifest.ts';
+import type { TableName } from '../../common/tables/table-name.ts';
+import type { NodeBackupId } from '../../openapi/node-api/catalogue.ts';
+import type { Bucket, CallOptions } from '../bucket/bucket.ts';
+import { readManifest } from './manifests.ts';
+import { StoredFiles } from './stored-files.ts';
+
+export interface BackupFile {
+  /** Its name on a node, without a version suffix. */
+  name: string;
+  /** The copy that this backup uses. */
+  key: string;
+  /** Undefined if the bucket lacks it. */
+  storedSize: number | undefined;
+  /** What was uploaded. ScyllaDB Manager's backups record none. */
+  checksum: Checksum | undefined;
+}
+
+export interface BackupTable {
+  entry: ManifestTable;
+  files: BackupFile[];
+}
+
+interface NodeFilesOptions extends CallOptions {
+  selects?: (table: TableName) => boolean;
+  /** The backup's final manifest, if it has been read. */
+  manifest?: Manifest;
+}
+
+/** One node's files in a finished backup, with versions resolved. */
+export async function readNodeFiles(
+  bucket: Bucket,
+  id: NodeBackupId,
+  options: NodeFilesOptions = {},
+): Promise<{ manifest: Manifest; tables: BackupTable[] }> {
+  const { signal, selects = () => true } = options;
+  const manifest =
+    options.manifest ?? (await readManifest(bucket, { ...id, kind: 'final' }, { signal }));
+  const entries = manifest.index.filter(selects);
+  if (entries.length === 0) return { manifest, tables: [] };
+  const [only] = entries.length === 1 ? entries : [];
+  const prefix = only ? tablePrefix(id, only) : nodeFilesPrefix(id);
+  const stored = await StoredFiles.list(bucket, prefix, { signal });
+  return {
+    manifest,
+    tables: entries.map((entry) => ({ entry, files: resolveFiles(id, entry, stored) })),
+  };
+}
+
+function resolveFiles(id: NodeBackupId, entry: ManifestTable, stored: StoredFiles): BackupFile[] {
+  const directory = stored.directory(tablePrefix(id, entry));
+  return entry.files.map((name, position) => {
+    const storedName = directory.nameFor(name, id.tag);
+    return {
+      name,
+      key: directory.prefix + storedName,
+      storedSize: directory.sizes.get(storedName),
+      checksum: recordedChecksum(entry, position),
+    };
+  });
+}
+
+/** The plain name of every object in a table's part of a backup, the database's own manifests included. */
+export function namesOf({ files, scylla_manifests }: ManifestTable): string[] {
+  return files.concat(scylla_manifests);
+}
+
+export function namedKeys(tree: NodeTree, entries: readonly ManifestTable[]): string[] {
+  return entries.flatMap((entry) => {
+    const prefix = tablePrefix(tree, entry);
+    return namesOf(entry).map((name) => prefix + name);
+  });
+}

@@ -1,0 +1,70 @@
+import { invalid } from '../errors.ts';
+import { EMPTY_SELECTION } from '../text/empty-selection.ts';
+import { globFilter, tidyPatterns } from '../text/glob.ts';
+import { mostSimilar } from '../text/most-similar.ts';
+import { formatTable, type TableName } from './table-name.ts';
+
+interface Scope {
+  /** Tables that the command never takes. To exclude one of them is no slip. */
+  others?: readonly TableName[];
+  /** What the tables are, if they are not all that there is. */
+  noun?: string;
+}
+
+/** What `--keyspace` means, in every command. */
+export class TableSelection {
+  /** As they were given. */
+  readonly patterns: readonly string[];
+  readonly #matches: (name: string) => boolean;
+
+  /** Patterns match `keyspace.table`, and one without a dot takes all tables of a keyspace. */
+  constructor(patterns: readonly string[] = []) {
+    this.patterns = patterns;
+    this.#matches = globFilter(tidyPatterns(patterns).map(withTablePart));
+  }
+
+  readonly has = (table: TableName): boolean => this.#matches(formatTable(table));
+
+  /** The patterns that select, but match none of the tables. */
+  lackingIn(tables: readonly TableName[]): string[] {
+    return tidyPatterns(this.patterns).filter(
+      (pattern) => !pattern.startsWith('!') && !matchesAny(pattern, tables),
+    );
+  }
+
+  /**
+   * Of each pattern that does nothing, since a slip in one would otherwise go unnoticed until its
+   * data is missed.
+   */
+  warnings(tables: readonly TableName[], { others = [], noun = 'table' }: Scope = {}): string[] {
+    const patterns = tidyPatterns(this.patterns);
+    if (patterns.length === 0) return this.patterns.length > 0 ? [EMPTY_SELECTION] : [];
+    return patterns.flatMap((pattern) => {
+      const known = pattern.startsWith('!') ? [...tables, ...others] : tables;
+      if (matchesAny(pattern, known)) return [];
+      const nearest = nearestName(pattern, tables);
+      return `--keyspace ${pattern} matches no ${noun}${nearest ? `; the nearest name is ${nearest}` : ''}`;
+    });
+  }
+}
+
+function withTablePart(pattern: string): string {
+  if (/^!?\./.test(pattern)) {
+    throw invalid(
+      `invalid keyspace pattern ${JSON.stringify(pattern)}: missing keyspace before the dot`,
+    );
+  }
+  return pattern.includes('.') ? pattern : `${pattern}.*`;
+}
+
+function matchesAny(pattern: string, tables: readonly TableName[]): boolean {
+  return tables.some(new TableSelection([pattern.replace(/^!/, '')]).has);
+}
+
+export function nearestName(pattern: string, tables: readonly TableName[]): string | undefined {
+  const name = pattern.replace(/^!|\.\*$/g, '');
+  if (name.includes('.')) return mostSimilar(name, tables.map(formatTable));
+  // A table's name without its keyspace is taken for a keyspace.
+  const bare = tables.find(({ table }) => table === name);
+  return bare ? formatTable(bare) : mostSimilar(name, new Set(tables.map((one) => one.keyspace)));
+}

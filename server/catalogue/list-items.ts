@@ -1,0 +1,58 @@
+import { groupBy } from '../../common/group-by.ts';
+import { sumOf } from '../../common/sum.ts';
+import { formatTable, type TableName } from '../../common/tables/table-name.ts';
+import type { BackupListItem, BackupUnit, SnapshotInfo } from '../../openapi/manager-api/backup.ts';
+import type { StoredBackup } from './stored-backup.ts';
+
+/** One item for each task, over the tables that `selects` takes, or all. */
+export function listItems(
+  backups: readonly StoredBackup[],
+  selects?: (table: TableName) => boolean,
+): BackupListItem[] {
+  const shown = backups
+    .filter(({ state }) => state !== 'withdrawn')
+    .map((backup) => ({
+      ...backup,
+      tables: backup.tables.filter((table) => selects?.(table) ?? true),
+    }))
+    .filter(({ tables }) => !selects || tables.length > 0);
+
+  return [...groupBy(shown, ({ clusterId, taskId }) => `${clusterId}/${taskId}`)]
+    .sort(([a], [b]) => a.localeCompare(b))
+    .flatMap(([, own]) => {
+      if (!own[0]) return [];
+      const infos = own.map(snapshotInfo);
+      const unfinished = infos.filter(({ nodes }) => nodes === 0);
+      return {
+        cluster_id: own[0].clusterId,
+        task_id: own[0].taskId,
+        units: unitsOf(own),
+        snapshot_info: infos.filter(({ nodes }) => nodes > 0),
+        ...(unfinished.length > 0 && { unfinished }),
+      };
+    });
+}
+
+function snapshotInfo({ tag, state, problems, nodes, tables, record }: StoredBackup): SnapshotInfo {
+  const downNodes = (record?.down_nodes ?? []).map(({ ip }) => ip);
+  return {
+    snapshot_tag: tag,
+    nodes: nodes.filter(({ kind }) => kind === 'final').length,
+    size: sumOf(tables, ({ size }) => size),
+    ...(state !== 'complete' && state !== 'withdrawn' && { state, problems }),
+    ...(downNodes.length > 0 && { down_nodes: downNodes }),
+    ...(record?.left_out && { left_out_tables: record.left_out.map(formatTable) }),
+  };
+}
+
+function unitsOf(backups: StoredBackup[]): BackupUnit[] {
+  const keyspaces = groupBy(
+    backups.flatMap(({ tables }) => tables),
+    ({ keyspace }) => keyspace,
+  );
+  return Array.from(keyspaces, ([keyspace, tables]) => ({
+    keyspace,
+    tables: [...new Set(tables.map(({ table }) => table))].sort(),
+    all_tables: false,
+  }));
+}

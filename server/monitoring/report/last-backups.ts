@@ -1,0 +1,113 @@
+import { parseLocation } from '../../../common/backup-format/location.ts';
+import { snapshotTagAt, snapshotTagTime } from '../../../common/backup-format/snapshot-tag.ts';
+import { combineErrors, messageOf, unavailable } from '../../../common/errors.ts';
+import type { Clock } from '../../../common/time/clock.ts';
+import { SECOND } from '../../../common/time/duration.ts';
+import { backupProperties } from '../../../openapi/manager-api/backup.ts';
+import type { BackupAge } from '../../../openapi/manager-api/report.ts';
+import { writeTimeOrNull } from '../../../openapi/manager-api/wire-times.ts';
+import { withPlainKeys } from '../../../openapi/manager-api/wire-values.ts';
+import type { Catalogue } from '../../catalogue/catalogue.ts';
+import type { StoredBackup } from '../../catalogue/stored-backup.ts';
+import type { Topology } from '../../cluster/topology.ts';
+import { isScheduled, labelOf, type Task } from '../../scheduler/task.ts';
+import { makesBackups, overdueTime } from './backup-schedule.ts';
+
+interface Sources {
+  catalogue: Catalogue;
+  clock: Clock;
+  backupGraceMs: number | undefined;
+}
+
+export interface LastBackup {
+  row: BackupAge;
+  /** The task's finished backups from its last complete one on, the newest first. */
+  stored?: StoredBackup[];
+  /** Why the bucket could not be read. The row then rests on the server's record alone. */
+  unconfirmed?: string;
+}
+
+/** Each scheduled task, and of the others the one that succeeded last. */
+export function tasksToReport(tasks: readonly Task[]): Task[] {
+  const backups = tasks.filter(makesBackups).sort((a, b) => a.createdAt - b.createdAt);
+  const others = backups
+    .filter((task) => !isScheduled(task) && task.lastSuccess)
+    .sort((a, b) => (b.lastSuccess?.endTime ?? 0) - (a.lastSuccess?.endTime ?? 0));
+  return [...backups.filter(isScheduled), ...others.slice(0, 1)];
+}
+
+/** A backup can be deleted or spoilt after its run, so the bucket decides wherever it can be read. */
+export async function readLastBackup(
+  sources: Sources,
+  task: Task,
+  topology: Topology | undefined,
+  signal: AbortSignal,
+): Promise<LastBackup> {
+  const locations = backupProperties.safeParse(withPlainKeys(task.properties)).data?.location ?? [];
+  const rowOf = (stored?: StoredBackup[]): BackupAge => ({
+    task: labelOf(task),
+    task_id: task.id,
+    locations,
+    scheduled: isScheduled(task),
+    ...judge(sources, task, stored),
+  });
+  if (!topology) return { row: rowOf() };
+  try {
+    const stored = await readNewest(sources, task, { topology, locations }, signal);
+    return { row: rowOf(stored), stored };
+  } catch (error) {
+    return { row: rowOf(), unconfirmed: messageOf(error) };
+  }
+}
+
+async function readNewest(
+  { catalogue }: Sources,
+  { id, clusterId, lastSuccess }: Task,
+  { topology, locations }: { topology: Topology; locations: string[] },
+  signal: AbortSignal,
+): Promise<StoredBackup[]> {
+  const listFrom = async (minTag?: string): Promise<StoredBackup[]> => {
+    const filter = { clusterId, minTag };
+    const listing = await catalogue.list(topology, locations.map(parseLocation), filter, signal);
+    if (listing.errors.length > 0) throw combineErrors(listing.errors);
+    return listing.backups.filter(
+      ({ taskId, state }) => taskId === id && state !== 'withdrawn' && state !== 'unfinished',
+    );
+  };
+  // The last run's manifests usually settle it, which spares reading all the older ones.
+  const recent = lastSuccess ? await listFrom(snapshotTagAt(lastSuccess.startTime)) : [];
+  const backups = recent.some(isComplete) ? recent : await listFrom();
+  if (backups[0]?.state === 'unknown') throw unavailable(backups[0].problems.join('; '));
+  return backups.slice(0, backups.findIndex(isComplete) + 1 || undefined);
+}
+
+function judge(
+  { clock, backupGraceMs }: Sources,
+  task: Task,
+  stored: StoredBackup[] | undefined,
+): Omit<BackupAge, 'task' | 'task_id' | 'locations' | 'scheduled'> {
+  const now = clock.now();
+  const tag = stored?.find(isComplete)?.tag;
+  const recorded = stored ? undefined : task.lastSuccess?.startTime;
+  const takenAt = tag === undefined ? recorded : snapshotTagTime(tag);
+  const overdueAt = overdueTime(task, takenAt, backupGraceMs);
+
+  function state(): BackupAge['state'] {
+    if (stored?.[0]?.state === 'damaged') return 'damaged';
+    if (overdueAt === undefined) return 'unscheduled';
+    if (stored?.length === 0 && task.lastSuccess) return 'damaged';
+    if (now >= overdueAt) return 'overdue';
+    return takenAt === undefined ? 'awaiting_first' : 'ok';
+  }
+  return {
+    snapshot_tag: tag ?? null,
+    taken_at: writeTimeOrNull(takenAt),
+    age_seconds: takenAt === undefined ? null : Math.max(Math.floor((now - takenAt) / SECOND), 0),
+    overdue_at: writeTimeOrNull(overdueAt),
+    state: state(),
+  };
+}
+
+function isComplete({ state }: StoredBackup): boolean {
+  return state === 'complete';
+}

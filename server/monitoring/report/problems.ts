@@ -1,0 +1,189 @@
+import { formatTable } from '../../../common/tables/table-name.ts';
+import { summarize } from '../../../common/text/summarize.ts';
+import { DAY, formatAge, SECOND } from '../../../common/time/duration.ts';
+import {
+  REPORT_AREAS,
+  type ClusterReport,
+  type ReportArea,
+  type ReportProblem,
+} from '../../../openapi/manager-api/report.ts';
+import { isRunning } from '../../../openapi/manager-api/wire-constants.ts';
+import { describeLeftOut } from '../../catalogue/left-out.ts';
+import { isScheduled, type Task } from '../../scheduler/task.ts';
+import { describeUnrepairable } from '../../schema/live/colocated-tables.ts';
+import { VALIDATE_TYPE } from '../../tasks/validate/kind.ts';
+import { makesBackups } from './backup-schedule.ts';
+import type { LastBackup } from './last-backups.ts';
+import { describeDeadlines, describeFailure, describeOverdue } from './wording.ts';
+
+export type Facts = Omit<ClusterReport, 'cluster_id' | 'cluster_name' | 'state' | 'problems'>;
+
+/** Why a part of the report could not be read. */
+export type Unknowns = Partial<Record<'nodes' | 'coverage' | 'repair', string>>;
+
+interface Evidence extends Facts {
+  lastBackups: LastBackup[];
+  tasks: Task[];
+  unknowns: Unknowns;
+  repairWarnings: string[];
+  now: number;
+}
+
+type Severity = ReportProblem['severity'];
+type Verdicts = Generator<[Severity, string]>;
+
+const SEVERITIES: Severity[] = ['critical', 'warning', 'notice'];
+const CONTENT_CHECK_AGE_MS = 35 * DAY;
+
+const JUDGES: Record<ReportArea, (evidence: Evidence) => Verdicts> = {
+  backup: judgeBackups,
+  content_check: judgeContent,
+  coverage: judgeCoverage,
+  repair: judgeRepair,
+  changes: judgeChanges,
+  nodes: judgeNodes,
+  tasks: judgeTasks,
+};
+
+/** The worst first. What could not be read is a problem too, never a pass. */
+export function findProblems(evidence: Evidence): ReportProblem[] {
+  return REPORT_AREAS.flatMap((area) =>
+    Array.from(JUDGES[area](evidence), ([severity, message]) => ({ area, severity, message })),
+  ).sort((a, b) => SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity));
+}
+
+function* judgeBackups({ backups, lastBackups, tasks }: Evidence): Verdicts {
+  if (backups.every(({ overdue_at }) => overdue_at === null)) {
+    const hasOne = backups.some(({ taken_at }) => taken_at !== null);
+    const running = tasks.some((task) => makesBackups(task) && isRunning(task));
+    yield [
+      hasOne || running ? 'warning' : 'critical',
+      'no backup is scheduled; add one with "sctool backup --cron @daily -L <location>"',
+    ];
+  }
+  for (const backup of lastBackups) yield* judgeLastBackup(backup);
+}
+
+function* judgeLastBackup({ row, stored, unconfirmed }: LastBackup): Verdicts {
+  const { task, state, age_seconds: age } = row;
+  const newest = stored?.[0];
+  const again = `take a new one with "sctool start ${task}"`;
+  if (state === 'overdue')
+    yield ['critical', describeOverdue(task, age === null ? undefined : age * SECOND)];
+  if (state === 'awaiting_first')
+    yield ['warning', `${task} has no complete backup yet; "sctool start ${task}" takes one now`];
+  if (state === 'damaged') {
+    yield [
+      'critical',
+      newest
+        ? `the last backup of ${task}, ${newest.tag}, is damaged: ${summarize(newest.problems, '; ')}; ${again}`
+        : `no backup of ${task} is in ${row.locations.join(', ')}, although it has made one; ${again}`,
+    ];
+  }
+  if (unconfirmed !== undefined)
+    yield ['warning', `cannot confirm the backups of ${task}: ${unconfirmed}`];
+  const absent = newest?.record?.down_nodes.map(({ ip }) => ip) ?? [];
+  if (absent.length > 0)
+    yield ['notice', `the last backup of ${task} lacks nodes that were down: ${summarize(absent)}`];
+  for (const lack of describeLeftOut(newest?.record?.left_out))
+    yield ['warning', `the last backup of ${task} ${lack}`];
+}
+
+function* judgeContent({
+  content_check: check,
+  damaged_backups,
+  backups,
+  now,
+}: Evidence): Verdicts {
+  if (damaged_backups.length > 0) {
+    yield [
+      'warning',
+      `damaged backups: ${summarize(damaged_backups)}; a new backup mends what the nodes still have, and "sctool backup delete -T <tag>" removes one that stays damaged`,
+    ];
+  }
+  if (backups.every(({ taken_at }) => taken_at === null)) return;
+  const advice = 'schedule "sctool backup validate --read-data=10"';
+  const ageMs = check ? now - Date.parse(check.checked_at) : undefined;
+  if (ageMs === undefined) yield ['notice', `no stored data has been read back; ${advice}`];
+  else if (ageMs > CONTENT_CHECK_AGE_MS)
+    yield ['notice', `stored data was last read back ${formatAge(ageMs)} ago; ${advice}`];
+}
+
+function* judgeCoverage({ uncovered_tables, backups, lastBackups, unknowns }: Evidence): Verdicts {
+  if (unknowns.coverage !== undefined)
+    yield ['warning', `cannot tell which tables are backed up: ${unknowns.coverage}`];
+  // No wider task would take what the last backup had to leave out.
+  const explained = lastBackups
+    .flatMap(({ stored }) => stored?.[0]?.record?.left_out ?? [])
+    .map(formatTable);
+  const tables = uncovered_tables?.filter((table) => !explained.includes(table));
+  // With no schedule at all, that is the one thing to say.
+  if (tables?.length && backups.some(({ scheduled }) => scheduled)) {
+    yield [
+      'warning',
+      `no scheduled backup covers ${summarize(tables)}; widen a task's --keyspace or --dc`,
+    ];
+  }
+}
+
+function* judgeRepair({ repair, repairWarnings, unknowns, tasks, now }: Evidence): Verdicts {
+  if (unknowns.repair !== undefined)
+    yield ['warning', `cannot read the repair deadlines: ${unknowns.repair}`];
+  for (const warning of repairWarnings) yield ['warning', warning];
+  const atRisk = repair?.at_risk ?? [];
+  for (const [state, severity] of [
+    ['overdue', 'critical'],
+    ['near', 'warning'],
+  ] as const) {
+    const tables = atRisk.filter((table) => table.state === state);
+    if (tables.length > 0) yield [severity, describeDeadlines(state, tables)];
+  }
+
+  // Nothing that an operator does would clear a warning.
+  if (repair?.not_repairable) yield ['notice', describeUnrepairable(repair.not_repairable)];
+
+  const unrepaired = atRisk.filter(({ state }) => state === 'never_repaired');
+  if (unrepaired.length === 0) return;
+  const names = summarize(unrepaired.map(formatTable));
+  // A new schedule is given the tables' grace period to make its first pass.
+  const isAwaited = tasks.some(
+    (task) =>
+      task.type.endsWith('repair') &&
+      isScheduled(task) &&
+      unrepaired.every((table) => now - task.createdAt < (table.gc_grace_seconds ?? 0) * SECOND),
+  );
+  yield isAwaited
+    ? ['notice', `the first scheduled repair is still to come for ${names}`]
+    : ['warning', `no full repair is on record for ${names}; run "sctool repair"`];
+}
+
+function* judgeChanges({ outstanding_changes: changes }: Evidence): Verdicts {
+  if (changes.length === 0) return;
+  const descriptions = changes.map(({ description }) => description);
+  yield [
+    'warning',
+    `changes are outstanding: ${summarize(descriptions, '; ')}; see "sctool status"`,
+  ];
+}
+
+function* judgeNodes({ nodes, unknowns }: Evidence): Verdicts {
+  if (!nodes) yield ['critical', `the cluster cannot be reached: ${unknowns.nodes}`];
+  else if (nodes.down.length > 0) {
+    const causes = nodes.down.map(({ host, cause }) => `${host} (${cause})`);
+    yield [
+      nodes.down.length === nodes.total ? 'critical' : 'warning',
+      `nodes down: ${summarize(causes)}; see "sctool status"`,
+    ];
+  }
+}
+
+function* judgeTasks({ suspended, failed_tasks }: Evidence): Verdicts {
+  if (suspended) yield ['warning', 'the cluster is suspended; "sctool resume" lets its tasks run'];
+  for (const { task, cause } of failed_tasks) {
+    // What a validation finds is put right by other tasks, whose success does not clear its failure.
+    const again = task.startsWith(`${VALIDATE_TYPE}/`)
+      ? `; then check again with "sctool start ${task}"`
+      : '';
+    yield ['warning', describeFailure(task, cause) + again];
+  }
+}

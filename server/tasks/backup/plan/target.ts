@@ -1,0 +1,196 @@
+import {
+  formatLocation,
+  formatStorage,
+  locationForDc,
+  type Location,
+} from '../../../../common/backup-format/location.ts';
+import type { LeftOutTable } from '../../../../common/backup-format/manifest.ts';
+import { mapSettled } from '../../../../common/concurrency.ts';
+import { combineErrors, invalid } from '../../../../common/errors.ts';
+import { groupBy } from '../../../../common/group-by.ts';
+import { formatTable } from '../../../../common/tables/table-name.ts';
+import type { TableSelection } from '../../../../common/tables/table-selection.ts';
+import type { BackupUnit } from '../../../../openapi/manager-api/backup.ts';
+import { probeLocation } from '../../../../openapi/node-api/backup.ts';
+import type { BackupSchema } from '../../../../openapi/node-api/catalogue.ts';
+import { describeLeftOut } from '../../../catalogue/left-out.ts';
+import type { ClusterConnection } from '../../../cluster/cluster-connection.ts';
+import { coveredTables } from '../../../cluster/coverage.ts';
+import {
+  isLive,
+  type ClusterNode,
+  type LiveNode,
+  type Topology,
+} from '../../../cluster/topology.ts';
+import { readTables, type ClusterTable } from '../../../schema/live/table-inventory.ts';
+import { findUnsavable } from '../../../schema/live/table-storage.ts';
+import type { BackupOptions } from '../options.ts';
+import { readSchemaToSave } from './schema-to-save.ts';
+
+export interface TargetNode extends LiveNode {
+  location: Location;
+}
+
+/** What a backup would take, checked against the live cluster. */
+export interface Target {
+  dcs: string[];
+  nodes: TargetNode[];
+  /** Nodes of those datacenters that cannot take part. */
+  downNodes: ClusterNode[];
+  /** In the order in which to snapshot them. */
+  tables: ClusterTable[];
+  leftOut: LeftOutTable[];
+  units: BackupUnit[];
+  /** As it was before the snapshot. */
+  schema: BackupSchema;
+  warnings: string[];
+}
+
+const SCHEMA_KEYSPACE = 'system_schema';
+const PROBES_AT_ONCE = 32;
+
+export async function resolveTarget(
+  cluster: ClusterConnection,
+  topology: Topology,
+  properties: BackupOptions,
+  signal: AbortSignal,
+): Promise<Target> {
+  const chosen = chooseNodes(topology, properties);
+  await probeLocations(cluster.settings.id, chosen.nodes, properties, signal);
+  if (properties.purgeOnly)
+    return { ...chosen, tables: [], leftOut: [], units: [], schema: {}, warnings: [] };
+
+  const schema = properties.skipSchema ? {} : await readSchemaToSave(cluster, topology, signal);
+  const inventory = await readTables(cluster, topology, signal);
+  const wanted = chooseTables(inventory.tables, properties.selection);
+  const { savable, leftOut } = await setAsideUnsavable(cluster, topology, wanted.tables);
+  const covered = await coveredTables(topology, chosen, savable, signal);
+  if (covered.tables.length === 0) {
+    throw invalid(`no keyspace matched criteria: none has a replica in ${chosen.dcs.join(', ')}`);
+  }
+  // Last, so that the schema in it is no older than any data.
+  const schemaTables = inventory.tables.filter(({ keyspace }) => keyspace === SCHEMA_KEYSPACE);
+  const tables = [...covered.tables, ...(properties.skipSchema ? [] : schemaTables)];
+
+  const warnings = [
+    ...chosen.downNodes.map((node) => `the backup leaves out a node: ${node.problem?.message}`),
+    ...describeLeftOut(leftOut).map((lack) => `the backup ${lack}`),
+    ...topology.releaseNotices,
+    ...wanted.warnings,
+    ...covered.warnings,
+  ];
+  if (inventory.withoutCql !== undefined) {
+    warnings.push(
+      'without a CQL login views cannot be told from tables, so they are backed up too',
+    );
+  }
+  return { ...chosen, tables, leftOut, units: unitsOf(tables, inventory.tables), schema, warnings };
+}
+
+async function setAsideUnsavable(
+  cluster: ClusterConnection,
+  topology: Topology,
+  tables: ClusterTable[],
+): Promise<{ savable: ClusterTable[]; leftOut: LeftOutTable[] }> {
+  const reasons = await findUnsavable(cluster, topology, tables);
+  const leftOut = tables.flatMap(({ keyspace, table }) => {
+    const reason = reasons.get(formatTable({ keyspace, table }));
+    return reason === undefined ? [] : { keyspace, table, reason };
+  });
+  const savable = tables.filter((table) => !reasons.has(formatTable(table)));
+  if (savable.length > 0) return { savable, leftOut };
+  throw invalid(`the backup would hold no table, since it ${describeLeftOut(leftOut).join('; ')}`);
+}
+
+function chooseNodes(
+  topology: Topology,
+  properties: BackupOptions,
+): Pick<Target, 'dcs' | 'nodes' | 'downNodes'> {
+  const dcs = topology.selectDcs(properties.dcs);
+  const fields = {
+    location: properties.locations,
+    rate_limit: properties.rateLimits,
+    snapshot_parallel: properties.snapshotParallel,
+    upload_parallel: properties.uploadParallel,
+  };
+  for (const [field, entries] of Object.entries(fields)) {
+    const unknown = entries.find(({ dc }) => dc !== undefined && !topology.dcs.includes(dc));
+    if (unknown) {
+      throw invalid(
+        `${field}: there is no datacenter ${unknown.dc}; the cluster has ${topology.dcs.join(', ')}`,
+      );
+    }
+  }
+
+  const members = topology.nodes.filter(({ dc }) => dcs.includes(dc));
+  const nodes = members.flatMap((node) => {
+    const location = locationForDc(properties.locations, node.dc);
+    if (location) return isLive(node) ? { ...node, location } : [];
+    const given = properties.locations.map(formatLocation).join(', ');
+    throw invalid(
+      `location: none of ${given} is for datacenter ${node.dc}; add one, or narrow --dc`,
+    );
+  });
+  const downNodes = members.filter((node) => !isLive(node));
+  if (nodes.length === 0) throw combineErrors(downNodes.map(({ problem }) => problem));
+  return { dcs, nodes, downNodes };
+}
+
+async function probeLocations(
+  clusterId: string,
+  nodes: TargetNode[],
+  { method }: BackupOptions,
+  signal: AbortSignal,
+): Promise<void> {
+  const errors: unknown[] = [];
+  await mapSettled(
+    nodes,
+    async ({ agent, location }) => {
+      // One failure says it all, and a hundred of them would hide it.
+      if (errors.length > 0) return;
+      await agent
+        .call(probeLocation, { location: formatStorage(location), clusterId, method }, { signal })
+        .catch((error: unknown) => errors.push(error));
+    },
+    PROBES_AT_ONCE,
+  );
+  if (errors.length > 0) throw errors[0];
+}
+
+function chooseTables(
+  all: ClusterTable[],
+  selection: TableSelection,
+): { tables: ClusterTable[]; warnings: string[] } {
+  const eligible = all.filter(isWorthKeeping);
+  const tables = eligible.filter(selection.has);
+  if (tables.length === 0) {
+    const names = eligible.filter(({ internal }) => !internal).map(({ keyspace }) => keyspace);
+    const known = [...new Set(names)].sort();
+    throw invalid(
+      `no keyspace matched criteria ${selection.patterns.join(',')}; the cluster has ${known.join(', ') || 'only system keyspaces'}`,
+    );
+  }
+  const takeable = all.filter(
+    (table) => isWorthKeeping(table) || table.keyspace === SCHEMA_KEYSPACE,
+  );
+  return { tables, warnings: selection.warnings(takeable, { others: all }) };
+}
+
+/** Leaves out what belongs to one node or one cluster, and what a restore builds again. */
+export function isWorthKeeping(table: ClusterTable): boolean {
+  const isDerived = table.baseTable !== undefined || table.companion !== undefined;
+  const fitsNoOther = ['node', 'cdc', 'snapshots'].includes(table.internal ?? '');
+  return table.replication !== 'local' && !isDerived && !fitsNoOther;
+}
+
+function unitsOf(tables: ClusterTable[], all: ClusterTable[]): BackupUnit[] {
+  const allByKeyspace = groupBy(all, ({ keyspace }) => keyspace);
+  return Array.from(
+    groupBy(tables, ({ keyspace }) => keyspace),
+    ([keyspace, own]) => ({
+      keyspace,
+      tables: own.map(({ table }) => table),
+      all_tables: own.length === allByKeyspace.get(keyspace)?.length,
+    }),
+  );
+}

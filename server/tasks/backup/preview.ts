@@ -1,0 +1,72 @@
+import { formatLocation } from '../../../common/backup-format/location.ts';
+import { snapshotTagAt } from '../../../common/backup-format/snapshot-tag.ts';
+import { sumOf } from '../../../common/sum.ts';
+import type { BackupTarget } from '../../../openapi/manager-api/backup.ts';
+import { BACKUP_TYPE } from '../../catalogue/backup-tasks.ts';
+import { policiesOf, staleBackups, type Retained } from '../../catalogue/retention.ts';
+import type { ClusterConnection } from '../../cluster/cluster-connection.ts';
+import type { Topology } from '../../cluster/topology.ts';
+import type { TaskSpec } from '../../scheduler/task-kind.ts';
+import { measureOnNodes } from '../../schema/live/table-sizes.ts';
+import { formatDcLimit, type DcLimit } from '../dc-limit.ts';
+import type { BackupOptions } from './options.ts';
+import { resolveTarget } from './plan/target.ts';
+import type { BackupNeeds } from './run-state.ts';
+
+type PreviewNeeds = Pick<BackupNeeds, 'catalogue' | 'tasks' | 'clock'>;
+
+export async function previewBackup(
+  needs: PreviewNeeds,
+  cluster: ClusterConnection,
+  task: TaskSpec<BackupOptions>,
+  signal: AbortSignal,
+): Promise<BackupTarget> {
+  const { properties } = task;
+  const topology = await cluster.readTopology(signal);
+  const target = await resolveTarget(cluster, topology, properties, signal);
+  const sizes = await measureOnNodes(target.nodes, target.tables, signal);
+  const limits = (list: DcLimit[]): string[] | undefined => orAbsent(list.map(formatDcLimit));
+  return {
+    units: target.units,
+    dc: target.dcs,
+    location: properties.locations.map(formatLocation),
+    retention: properties.retention.count,
+    retention_days: properties.retention.days,
+    rate_limit: properties.rateLimits.map(formatDcLimit),
+    transfers: properties.transfers,
+    snapshot_parallel: limits(properties.snapshotParallel),
+    upload_parallel: limits(properties.uploadParallel),
+    continue: properties.continues,
+    purge_only: properties.purgeOnly || undefined,
+    skip_schema: properties.skipSchema || undefined,
+    method: properties.method,
+    retention_lock_mode: properties.lockMode,
+    override_retention_lock: properties.overrideLock,
+    Size: sumOf(sizes, (size) => size),
+    expired_snapshots: orAbsent(await expiredTags(needs, topology, task, signal)),
+    warnings: orAbsent(target.warnings),
+  };
+}
+
+/** The finished backups that retention would end, once this task has taken one more. */
+async function expiredTags(
+  { catalogue, tasks, clock }: PreviewNeeds,
+  topology: Topology,
+  { clusterId, taskId, properties }: TaskSpec<BackupOptions>,
+  signal: AbortSignal,
+): Promise<string[]> {
+  const { backups } = await catalogue.list(topology, properties.locations, { clusterId }, signal);
+  const policies = policiesOf(await tasks.tasksOfType(clusterId, BACKUP_TYPE));
+  policies.set(taskId, { ...properties.retention, isLive: true });
+  const now = clock.now();
+  const next: Retained[] = properties.purgeOnly
+    ? []
+    : [{ taskId, tag: snapshotTagAt(now), state: 'complete' }];
+  return staleBackups([...next, ...backups], policies, { now, spared: new Set() })
+    .filter((backup) => backup.state !== 'unfinished' && !next.includes(backup))
+    .map(({ tag }) => tag);
+}
+
+function orAbsent<Item>(list: Item[]): Item[] | undefined {
+  return list.length > 0 ? list : undefined;
+}

@@ -1,0 +1,69 @@
+import { formatStorage } from '../../../../common/backup-format/location.ts';
+import { mapSettled } from '../../../../common/concurrency.ts';
+import { combineErrors, failed } from '../../../../common/errors.ts';
+import { commitManifest, verifyUpload } from '../../../../openapi/node-api/backup.ts';
+import type { TargetNode } from '../plan/target.ts';
+import {
+  jobId,
+  nodeRequest,
+  progressCheckpoint,
+  savePlan,
+  type Backup,
+  type Plan,
+  type Run,
+} from '../run-state.ts';
+import { findingsFor } from './prepare.ts';
+
+/** No node's manifest becomes final until the bucket is seen to hold the files of all. */
+export async function commitAll(run: Run, { plan, nodes }: Backup): Promise<void> {
+  run.progress.stage = 'MOVE_MANIFEST';
+  await mapSettled(nodes, (node) => verifyNode(run, plan, node));
+  // Where there is a schema file, every node has just seen the one that another stored.
+  if (plan.record.schema_files.length === 0) await requireSharedBuckets(run, { plan, nodes });
+  await mapSettled(nodes, async (node) => {
+    const request = { ...nodeRequest(run, plan.tag, node), schemaFiles: plan.record.schema_files };
+    await node.agent.runJob(commitManifest, jobId(run, plan.tag, commitManifest), request, {
+      signal: run.signal,
+    });
+    await run.checkpoints.put(progressCheckpoint(node.hostId), run.progress.tablesOf(node.hostId));
+  });
+  await savePlan(run, plan, 'commit');
+}
+
+/** Listing and restore ask one node for all, so a part that only its own node sees is lost to them. */
+async function requireSharedBuckets(run: Run, { plan, nodes }: Backup): Promise<void> {
+  const { backups, errors } = await run.needs.catalogue.list(
+    run.topology,
+    nodes.map(({ location }) => location),
+    { clusterId: run.clusterId, minTag: plan.tag, maxTag: plan.tag },
+    run.signal,
+  );
+  if (errors.length > 0) throw combineErrors(errors);
+  const seen = new Set(backups.flatMap((backup) => backup.nodes.map(({ hostId }) => hostId)));
+  const apart = nodes.find(({ hostId }) => !seen.has(hostId));
+  if (!apart) return;
+  throw failed(
+    `${apart.address}: other nodes do not see what it wrote to ${formatStorage(apart.location)}; give their agents the same endpoint, or mount the same directory on each`,
+  );
+}
+
+async function verifyNode(run: Run, plan: Plan, node: TargetNode): Promise<void> {
+  const findings = await findingsFor(run, node);
+  const { mended } = await node.agent.runJob(
+    verifyUpload,
+    jobId(run, plan.tag, verifyUpload),
+    {
+      ...nodeRequest(run, plan.tag, node),
+      schemaFiles: plan.record.schema_files,
+      suspects: findings.map(({ suspect }) => suspect),
+    },
+    { signal: run.signal },
+  );
+  const mendedKeys = new Map(mended.map(({ key, tag }) => [key, tag]));
+  for (const finding of findings) {
+    if (mendedKeys.get(finding.key) === finding.suspect.tag)
+      await run.needs.findings.remove(run.clusterId, finding);
+  }
+  if (mended.length > 0)
+    run.notice(`${node.address}: damaged files of earlier backups were replaced: ${mended.length}`);
+}

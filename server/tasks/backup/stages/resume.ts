@@ -1,0 +1,98 @@
+import { parseLocation } from '../../../../common/backup-format/location.ts';
+import { snapshotTagTime } from '../../../../common/backup-format/snapshot-tag.ts';
+import { mapSettled } from '../../../../common/concurrency.ts';
+import { combineErrors, inContext } from '../../../../common/errors.ts';
+import type { TableUpload } from '../../../../openapi/node-api/backup.ts';
+import { isLive } from '../../../cluster/topology.ts';
+import { listResumable } from '../changes/node-snapshots.ts';
+import type { TargetNode } from '../plan/target.ts';
+import {
+  PLAN_CHECKPOINT,
+  progressCheckpoint,
+  scopeOf,
+  type Backup,
+  type Plan,
+  type Run,
+} from '../run-state.ts';
+import { prepareNode } from './prepare.ts';
+
+/** The backup that an earlier run left, if it can still be finished soundly. */
+export async function resume(run: Run): Promise<Backup | undefined> {
+  const plan = run.properties.continues
+    ? await run.checkpoints.get<Plan>(PLAN_CHECKPOINT)
+    : undefined;
+  if (!plan) return undefined;
+  const isNewActivation = run.trigger === 'scheduled' || run.trigger === 'manual';
+  // A purge that keeps failing must not stand in the way of new backups.
+  if (plan.reached !== 'snapshot' && isNewActivation && !isUnprotected(run, plan)) return undefined;
+
+  const nodes = plannedNodes(run, plan);
+  run.progress.begin(plan.tag, plan.dcs, nodes);
+  const obstacle = (await findObstacle(run, plan, nodes)) ?? (await checkNodes(run, plan, nodes));
+  if (obstacle === undefined) return { plan, nodes };
+  run.notice(`${plan.tag} cannot be resumed, so a new snapshot is taken: ${obstacle}`);
+  return undefined;
+}
+
+function isUnprotected({ properties, trigger }: Run, plan: Plan): boolean {
+  return plan.reached === 'commit' && properties.lockMode !== 'disabled' && trigger === 'manual';
+}
+
+function plannedNodes({ topology }: Run, { record }: Plan): TargetNode[] {
+  return record.nodes.flatMap(({ node_id, location }) => {
+    const node = topology.node(node_id);
+    return node && isLive(node) ? { ...node, location: parseLocation(location) } : [];
+  });
+}
+
+async function findObstacle(
+  run: Run,
+  plan: Plan,
+  nodes: TargetNode[],
+): Promise<string | undefined> {
+  const { config, clock, journal } = run.needs;
+  if (plan.scope !== scopeOf(run.properties)) return 'the task was changed';
+  if (config.age_max > 0 && clock.now() >= snapshotTagTime(plan.tag) + config.age_max) {
+    return 'it is older than backup.age_max';
+  }
+  if (plan.reached === 'snapshot') {
+    const resumable = await listResumable(journal, run.clusterId);
+    if (!resumable.some(({ tag }) => tag === plan.tag)) return 'its snapshot was removed';
+  }
+  const absent = plan.record.nodes.filter(
+    ({ node_id }) => !nodes.some(({ hostId }) => hostId === node_id),
+  );
+  if (absent.length === 0 || plan.reached === 'protection') return undefined;
+
+  const problems = absent.flatMap(({ node_id }) => run.topology.node(node_id)?.problem ?? []);
+  if (problems.length < absent.length) return 'a node has left the cluster';
+  // While retries remain, waiting for the node costs less than a backup without it.
+  if (!run.lastAttempt && run.trigger !== 'scheduled') {
+    throw inContext(`cannot resume ${plan.tag} yet`, combineErrors(problems));
+  }
+  return combineErrors(problems).message;
+}
+
+async function checkNodes(run: Run, plan: Plan, nodes: TargetNode[]): Promise<string | undefined> {
+  if (plan.reached === 'snapshot') {
+    run.progress.stage = 'INDEX';
+    const reasons = await mapSettled(nodes, (node) => prepareNode(run, plan, node));
+    return reasons.find((reason) => reason !== undefined);
+  }
+  const filter = { clusterId: run.clusterId, minTag: plan.tag };
+  const { backups } = await run.needs.catalogue.list(
+    run.topology,
+    run.properties.locations,
+    filter,
+    run.signal,
+  );
+  if (backups.some(({ tag }) => tag > plan.tag)) return 'a later backup has been taken';
+  if (backups[0]?.state !== 'complete') return 'it was deleted or damaged';
+  for (const { hostId } of nodes) {
+    run.progress.update(
+      hostId,
+      (await run.checkpoints.get<TableUpload[]>(progressCheckpoint(hostId))) ?? [],
+    );
+  }
+  return undefined;
+}

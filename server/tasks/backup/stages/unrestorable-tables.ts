@@ -1,0 +1,15 @@
+import type { SchemaRow } from '../../../../common/backup-format/schema-file.ts';
+import type { ClusterTable } from '../../../schema/live/table-inventory.ts';
+import { problemOf, Schema } from '../../../schema/schema.ts';
+
+/** The users' tables for which a restore would find no statement in this schema. */
+export function tablesWithoutStatement(
+  rows: readonly SchemaRow[],
+  tables: readonly ClusterTable[],
+): ClusterTable[] {
+  const schema = Schema.parse(rows.map((row) => row.cql_stmt));
+  return tables.filter((table) => {
+    const definition = schema.table(table);
+    return !table.internal && (!definition || problemOf(definition) !== undefined);
+  });
+}

@@ -1,0 +1,128 @@
+import type { Registry } from 'prom-client';
+import { kindOf } from '../../../common/errors.ts';
+import type { RunContext, TaskKind, TaskSpec } from '../../scheduler/task-kind.ts';
+import { createdSchema, finishedSchemas } from './changes/created-schema.ts';
+import { droppedView } from './changes/dropped-views.ts';
+import { heldTombstones } from './changes/held-tombstones.ts';
+import { pausedCompaction, stagedFiles } from './changes/node-changes.ts';
+import { unconfirmedViews } from './changes/unconfirmed-views.ts';
+import { Ledger } from './ledger.ts';
+import { restoreMetrics } from './metrics.ts';
+import {
+  checkUpdate,
+  LATEST,
+  parseOneToOneOptions,
+  parseRestoreOptions,
+  type RestoreOptions,
+} from './options.ts';
+import { previewRestore } from './preview.ts';
+import { emptyProgress, oneToOneProgressOf, restoreProgressOf } from './progress.ts';
+import { refuseIfRolledBack, rolledBack, runRollback } from './rollback.ts';
+import type { RestoreNeeds } from './run-state.ts';
+import { runRestore } from './run.ts';
+
+type Kind = TaskKind<RestoreOptions>;
+
+interface Flavour extends Pick<Kind, 'emptyProgress'> {
+  type: 'restore' | '1_1_restore';
+  parse: Kind['parse'];
+  progressOf: (ledger: Ledger) => unknown;
+}
+
+const FLAVOURS: Flavour[] = [
+  { type: 'restore', parse: parseRestoreOptions, progressOf: restoreProgressOf, emptyProgress },
+  {
+    type: '1_1_restore',
+    parse: parseOneToOneOptions,
+    progressOf: oneToOneProgressOf,
+    emptyProgress: () => ({ tables: [], views: [] }),
+  },
+];
+
+const CONFLICTING_TYPES = new Set(['backup', 'repair', 'tablet_repair', 'restore', '1_1_restore']);
+
+export function createRestoreKinds(needs: RestoreNeeds, metrics: Registry): Kind[] {
+  needs.journal.register(
+    createdSchema,
+    droppedView,
+    heldTombstones,
+    pausedCompaction,
+    stagedFiles,
+    unconfirmedViews,
+  );
+  return FLAVOURS.map((flavour) =>
+    createKind(needs, flavour, restoreMetrics(metrics, flavour.type)),
+  );
+}
+
+function createKind(
+  needs: RestoreNeeds,
+  { progressOf, ...flavour }: Flavour,
+  published: Map<string, Ledger>,
+): Kind {
+  const { clusters, journal, pins } = needs;
+  const { type } = flavour;
+
+  const preview = (
+    { clusterId, properties: options }: TaskSpec<RestoreOptions>,
+    signal: AbortSignal,
+  ) => clusters.use(clusterId, (cluster) => previewRestore({ needs, cluster, options, signal }));
+
+  const unpin = ({ taskId, properties }: TaskSpec<RestoreOptions>): Promise<void> =>
+    pins.release(properties.snapshot_tag, taskId);
+
+  async function run(context: RunContext<RestoreOptions>): Promise<void> {
+    const { clusterId, taskId, checkpoints, properties: options, signal } = context;
+    if (!options.continue) await checkpoints.clear();
+    const ledger = await Ledger.open(checkpoints, options.snapshot_tag);
+    context.trackProgress(() => progressOf(ledger));
+    await refuseIfRolledBack(needs, context);
+    if (!options.rollback) {
+      published.set(clusterId, ledger);
+      await pins.pin(options.snapshot_tag, { clusterId, type, taskId });
+    }
+    try {
+      await clusters.use(clusterId, (cluster) =>
+        journal.during(cluster, { type, taskId }, (changes) => {
+          const work = options.rollback ? runRollback : runRestore;
+          return work({ needs, cluster, options, signal, context, changes, ledger });
+        }),
+      );
+    } catch (error) {
+      // A restore that can be continued keeps its backup from being purged.
+      if (kindOf(error) === 'invalid' && ledger.state.startedAt === undefined) await unpin(context);
+      throw error;
+    } finally {
+      ledger.endRun();
+    }
+    await unpin(context);
+    await needs.store.delete(finishedSchemas, clusterId, taskId);
+  }
+
+  return {
+    ...flavour,
+    async check(task, signal) {
+      const { raw, previous, properties } = task;
+      if (previous) {
+        // The restore may be under way, and would then fail checks that are meant for its start.
+        checkUpdate(flavour.parse(previous), properties);
+        return { warnings: [] };
+      }
+      const { snapshot_tag, source_cluster_id, warnings = [] } = await preview(task, signal);
+      const isLatest = properties.snapshot_tag === LATEST;
+      return {
+        warnings,
+        properties: isLatest ? { ...raw, snapshot_tag, source_cluster_id } : undefined,
+      };
+    },
+    preview,
+    conflictsWith: (_properties, other) => CONFLICTING_TYPES.has(other.type),
+    run,
+    abandon: unpin,
+    async forgetCluster(clusterId) {
+      published.delete(clusterId);
+      await needs.store.clear(rolledBack, clusterId);
+      await needs.store.clear(finishedSchemas, clusterId);
+    },
+  };
+}

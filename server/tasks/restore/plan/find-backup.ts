@@ -1,0 +1,93 @@
+import { formatStorage } from '../../../../common/backup-format/location.ts';
+import { combineErrors, invalid, notFound } from '../../../../common/errors.ts';
+import { groupBy } from '../../../../common/group-by.ts';
+import { formatTable, type TableName } from '../../../../common/tables/table-name.ts';
+import { noSuchBackup, readSavedSchema } from '../../../catalogue/catalogue.ts';
+import type { StoredBackup } from '../../../catalogue/stored-backup.ts';
+import type { OwnTables } from '../../../cluster/own-tables.ts';
+import type { Topology } from '../../../cluster/topology.ts';
+import { Schema } from '../../../schema/schema.ts';
+import { LATEST } from '../options.ts';
+import { dcsOf, missingNodes } from './backup-gaps.ts';
+import type { PlanRequest } from './restore-plan.ts';
+
+/** The one backup that the tag means. Every location must be readable. */
+export async function findBackup(request: PlanRequest, topology: Topology): Promise<StoredBackup> {
+  const { needs, options, signal } = request;
+  const { snapshot_tag, source_cluster_id: clusterId, locations } = options;
+  const tag = snapshot_tag === LATEST ? undefined : snapshot_tag;
+  const filter = { clusterId, minTag: tag, maxTag: tag };
+  const listing = await needs.catalogue.list(topology, locations, filter, signal);
+  if (listing.errors.length > 0) throw combineErrors(listing.errors);
+  const backups = listing.backups.filter(({ state }) => state !== 'withdrawn');
+  const where = [...new Set(locations.map(formatStorage))].join(', ');
+  const clusterIds = [...new Set(backups.map((backup) => backup.clusterId))].sort();
+  if (clusterIds.length > 1) {
+    throw invalid(
+      `${where} holds matching backups of several clusters; give --source-cluster-id with one of ${clusterIds.join(', ')}`,
+    );
+  }
+  if (tag === undefined) return latestOf(backups, where, request, topology.ownTables);
+  const [backup, other] = backups;
+  if (!backup) throw noSuchBackup([tag], locations);
+  if (other)
+    throw invalid(
+      `tasks ${backup.taskId} and ${other.taskId} both have a backup ${tag} in ${where}`,
+    );
+  return backup;
+}
+
+/** The newest complete backup that has all of the selection. */
+async function latestOf(
+  backups: StoredBackup[],
+  where: string,
+  request: PlanRequest,
+  ownTables: OwnTables,
+): Promise<StoredBackup> {
+  const { options } = request;
+  const complete = backups.filter((backup) => isComplete(backup, request));
+  // Tasks may back up different tables. One that none of them takes any more cannot be wanted.
+  const wanted = [...groupBy(complete, ({ taskId }) => taskId).values()]
+    .flatMap(([newest]) => newest?.tables ?? [])
+    .filter((name) => !ownTables.purposeOf(name) && options.selection.has(name));
+  for (const backup of complete) {
+    if (await covers(backup, wanted, request)) return backup;
+  }
+  const damaged = backups.find(({ state }) => state === 'damaged');
+  const partialAdvice = damaged
+    ? `, or restore what is left of the damaged one with -T ${damaged.tag} --allow-partial`
+    : '';
+  throw notFound(
+    complete.length === 0
+      ? `${where} holds no complete backup${options.restore_schema ? ' with a schema' : ''}; see "sctool backup list"${partialAdvice}`
+      : `no single complete backup in ${where} has all the selected tables; narrow --keyspace, or give a tag from "sctool backup list"`,
+  );
+}
+
+function isComplete(backup: StoredBackup, { options }: PlanRequest): boolean {
+  const { dcMapping, restore_schema } = options;
+  const gaps = missingNodes(backup, dcMapping);
+  const isWholeElsewhere = missingNodes(backup, new Map()).length === 0;
+  // A backup that lacks nodes is judged by the selected datacenters alone.
+  const isSound = isWholeElsewhere ? backup.state === 'complete' : gaps.length === 0;
+  const hasDcs = [...dcMapping.keys()].every((dc) => dcsOf(backup).includes(dc));
+  const hasSchema =
+    backup.schemaFiles.length > 0 ||
+    backup.tables.some(({ keyspace }) => keyspace === 'system_schema');
+  return isSound && hasDcs && (hasSchema || !restore_schema);
+}
+
+async function covers(
+  backup: StoredBackup,
+  wanted: TableName[],
+  { options, signal }: PlanRequest,
+): Promise<boolean> {
+  if (options.selection.lackingIn(backup.tables).length > 0) return false;
+  const held = new Set(backup.tables.map(formatTable));
+  const lacking = wanted.filter((table) => !held.has(formatTable(table)));
+  if (lacking.length === 0) return true;
+  // It need not have a table that did not exist when it was taken.
+  const { cql } = await readSavedSchema(backup, signal);
+  const schema = cql && Schema.parse(cql.map((row) => row.cql_stmt));
+  return schema !== undefined && lacking.every((table) => !schema.table(table));
+}

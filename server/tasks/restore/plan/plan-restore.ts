@@ -1,0 +1,222 @@
+import { kindOf, messageOf } from '../../../../common/errors.ts';
+import { groupBy } from '../../../../common/group-by.ts';
+import { sumOf } from '../../../../common/sum.ts';
+import { formatTable } from '../../../../common/tables/table-name.ts';
+import type { BackupSchema } from '../../../../openapi/node-api/catalogue.ts';
+import type { Limitation } from '../../../../openapi/node-api/limitations.ts';
+import { readSavedSchema } from '../../../catalogue/catalogue.ts';
+import { requireLive } from '../../../cluster/topology.ts';
+import { readLiveSchema } from '../../../schema/live/definitions.ts';
+import { readTables } from '../../../schema/live/table-inventory.ts';
+import { Schema } from '../../../schema/schema.ts';
+import { readLeftovers } from '../changes/leftovers.ts';
+import { adoptedSources, streamedSources } from './assign-sources.ts';
+import { checkBackupNodes } from './backup-gaps.ts';
+import { bytesOf } from './batch-pool.ts';
+import { checkCoverage } from './check-coverage.ts';
+import { checkFormats, checkRoom } from './check-nodes.ts';
+import { checkPermissions } from './check-permissions.ts';
+import { checkColumns, reportUnfilled } from './check-tables.ts';
+import { checkTargets } from './check-targets.ts';
+import { findBackup } from './find-backup.ts';
+import { indexSources, type IndexedNode } from './index-sources.ts';
+import { checkSameReplicas, pairNodes } from './pair-nodes.ts';
+import { checkPatterns, pairTables } from './pair-tables.ts';
+import { loadFillsViews, readOriginals } from './read-originals.ts';
+import {
+  refuseEmptied,
+  tolerate,
+  type Planning,
+  type PlanRequest,
+  type RestorePlan,
+  type Source,
+  type TablePair,
+} from './restore-plan.ts';
+import { fitSchema, warnOfLostRepairMode, withDefaultsSpeltOut } from './schema/fit-schema.ts';
+import { planSchemaWork, schemaTablesToAdopt, tablesCreatedBy } from './schema/plan-schema-work.ts';
+import { warnOfData } from './warn-of-data.ts';
+
+/** What earlier runs of the task have done. */
+export interface Headway {
+  schemaIsRestored: boolean;
+  hasLoaded: boolean;
+  /** The source without the SSTables that are loaded. */
+  remainderOf(source: Source): Source;
+}
+
+const NO_HEADWAY: Headway = {
+  schemaIsRestored: false,
+  hasLoaded: false,
+  remainderOf: (source) => source,
+};
+
+/** Decides what a restore does, and makes every check that can be made. It changes nothing. */
+export async function planRestore(
+  request: PlanRequest,
+  headway = NO_HEADWAY,
+): Promise<RestorePlan> {
+  const { needs, cluster, options, signal } = request;
+  const topology = await cluster.readTopology(signal);
+  const nodes = requireLive(topology.nodes);
+  const backup = await findBackup(request, topology);
+  const warnings = [...topology.releaseNotices];
+  const omissions: string[] = [];
+  const planning: Planning = {
+    needs,
+    cluster,
+    options,
+    signal,
+    backup,
+    nodes,
+    capabilities: topology.capabilities,
+    ownTables: topology.ownTables,
+    warn: (text) => warnings.push(text),
+    omit: (text) => omissions.push(text),
+  };
+  await checkBackupNodes(planning);
+  const files = await readSchemaFiles(planning);
+  const saved = files.cql && Schema.parse(files.cql.map((row) => row.cql_stmt));
+  const live = await readLiveSchema(cluster);
+  const { tables: clusterTables } = await readTables(cluster, topology, signal);
+  const inventory = new Map(clusterTables.map((table) => [formatTable(table), table]));
+  const leftovers = await readLeftovers(needs.journal, cluster);
+
+  const limitation = (name: Limitation): string | undefined => topology.limitation(name);
+  const work =
+    options.restore_schema && saved && !headway.schemaIsRestored
+      ? await planSchemaWork(
+          planning,
+          withDefaultsSpeltOut(saved, topology.capabilities),
+          files.alternator,
+          live,
+          inventory,
+        )
+      : undefined;
+  const schema = work && (await fitSchema(planning, work, live, limitation));
+  const schemas = { saved, target: new Schema([...live.objects, ...(schema?.objects ?? [])]) };
+
+  let pairs: TablePair[] = [];
+  if (options.restore_schema && !saved) {
+    const tables = schemaTablesToAdopt(planning, live, inventory);
+    pairs = tables.map((table) => ({ source: table, target: table }));
+  } else if (options.restore_tables) {
+    if (!options.restore_schema) checkPatterns(planning, backup.tables);
+    const created = schema ? tablesCreatedBy(schema) : [];
+    const existing = new Map([
+      ...inventory,
+      ...created.map((table) => [formatTable(table), {}] as const),
+    ]);
+    pairs = pairTables(planning, { saved, existing, droppedViews: leftovers.views });
+    if (!options.restore_schema) options.renaming.check(pairs.map(({ source }) => source));
+    checkColumns(planning, pairs, schemas);
+    await checkCoverage(planning, pairs, saved ?? live);
+  }
+  if (options.nodesMapping) checkSameReplicas(options.nodesMapping, pairs, inventory, schemas);
+
+  const indexed =
+    pairs.length > 0
+      ? await indexSources(
+          planning,
+          pairs.map(({ source }) => source),
+        )
+      : [];
+  const sources = await assignSources(planning, indexed, live);
+  checkFormats(planning, sources);
+  await checkTargets(planning, sources, inventory);
+  await checkRoom(
+    planning,
+    sources.map((source) => headway.remainderOf(source)),
+    schemas,
+  );
+
+  const sized = measure(planning, pairs, sources, indexed);
+  refuseEmptied(
+    backup.tag,
+    sized.filter(({ size, damagedBytes }) => size > 0 && size === damagedBytes),
+  );
+  if (options.restore_tables)
+    reportUnfilled(planning, sized, schema ? tablesCreatedBy(schema) : []);
+  const prepared = sized.filter(({ needsPreparing }) => needsPreparing).map(({ target }) => target);
+  const present = prepared.filter((table) => inventory.has(formatTable(table)));
+  await checkPermissions(planning, schema?.objects ?? [], present);
+
+  const { views, tombstoneGcOf } = await readOriginals(
+    planning,
+    schemas.target,
+    prepared,
+    leftovers,
+  );
+  if (!headway.hasLoaded) await warnOfData(planning, present, schemas.target, leftovers);
+  const tables = sized.map((table) => ({ ...table, tombstoneGc: tombstoneGcOf(table.target) }));
+  warnOfLostRepairMode(planning, tables, schemas.target, limitation);
+  return {
+    backup,
+    nodes,
+    capabilities: planning.capabilities,
+    ownTables: planning.ownTables,
+    schema,
+    tables,
+    sources,
+    views,
+    omissions,
+    warnings,
+  };
+}
+
+async function readSchemaFiles(planning: Planning): Promise<BackupSchema> {
+  try {
+    return await readSavedSchema(planning.backup, planning.signal);
+  } catch (error) {
+    if (planning.options.restore_schema || kindOf(error) !== 'failed') throw error;
+    planning.signal.throwIfAborted();
+    tolerate(planning, [messageOf(error)]);
+    return {};
+  }
+}
+
+async function assignSources(
+  planning: Planning,
+  indexed: IndexedNode[],
+  live: Schema,
+): Promise<Source[]> {
+  const { options, nodes, capabilities } = planning;
+  if (options.nodesMapping) {
+    const pairs = await pairNodes(planning, options.nodesMapping, indexed);
+    // Adopted files pass views by.
+    const feedsViews = ({ target }: Source): boolean =>
+      loadFillsViews(capabilities) && live.derivedFrom(target).some(({ kind }) => kind === 'view');
+    return pairs
+      .flatMap(([from, to]) => adoptedSources(planning, from, to))
+      .map((source) => (feedsViews(source) ? { ...source, mode: 'stream' } : source));
+  }
+  // Without tables, the only files are those of `system_schema`, which every node needs.
+  return indexed.flatMap((from) =>
+    options.restore_tables
+      ? streamedSources(planning, from)
+      : nodes.flatMap((to) => adoptedSources(planning, from, to)),
+  );
+}
+
+function measure(
+  { ownTables }: Planning,
+  pairs: TablePair[],
+  sources: Source[],
+  indexed: IndexedNode[],
+): Omit<RestorePlan['tables'][number], 'tombstoneGc'>[] {
+  const usable = groupBy(sources, ({ table }) => formatTable(table));
+  const stored = groupBy(
+    indexed.flatMap(({ directories }) => directories),
+    ({ table }) => formatTable(table),
+  );
+  return pairs.map((pair) => {
+    const name = formatTable(pair.source);
+    const sstables = (usable.get(name) ?? []).flatMap((source) => source.sstables);
+    const damagedBytes = sumOf(stored.get(name) ?? [], ({ damaged }) => bytesOf(damaged));
+    return {
+      ...pair,
+      size: bytesOf(sstables) + damagedBytes,
+      damagedBytes,
+      needsPreparing: sstables.length > 0 && !ownTables.purposeOf(pair.target),
+    };
+  });
+}

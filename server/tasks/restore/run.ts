@@ -1,0 +1,105 @@
+import { groupBy } from '../../../common/group-by.ts';
+import { formatTable } from '../../../common/tables/table-name.ts';
+import type { RestoreStage } from '../../../openapi/manager-api/restore.ts';
+import { droppedView } from './changes/dropped-views.ts';
+import { heldTombstones } from './changes/held-tombstones.ts';
+import type { Ledger } from './ledger.ts';
+import { planRestore } from './plan/plan-restore.ts';
+import { refuseEmptied, type RestorePlan } from './plan/restore-plan.ts';
+import type { Run } from './run-state.ts';
+import { confirmViews, doubtViews } from './stages/confirm-views.ts';
+import { createSchema, settleEarlierSchema } from './stages/create-schema.ts';
+import { damageOf } from './stages/data/batch-jobs.ts';
+import { loadData } from './stages/load-data.ts';
+import { forgetOvertakenRepair, repairRestoredTables } from './stages/repair.ts';
+import { holdTombstones, releaseTombstones } from './stages/tombstones.ts';
+import { forgetVanishedData } from './stages/vanished-data.ts';
+import { dropViews, recreateViews } from './stages/views.ts';
+
+/** Every stage repeats safely, so a run that continues passes quickly through those that are done. */
+export async function runRestore(run: Run): Promise<void> {
+  const { ledger, options } = run;
+  try {
+    await forgetVanishedData(run);
+    await forgetOvertakenRepair(run);
+    if (!ledger.isPast('DATA')) {
+      const plan = await stage(run, 'INIT', initialise);
+      const { schema } = plan;
+      if (schema) await stage(run, 'SCHEMA', () => createSchema(run, plan, schema));
+      if (options.restore_tables) {
+        await stage(run, 'DROP_VIEWS', () => dropViews(run, plan));
+        await doubtViews(run, plan);
+        await stage(run, 'DISABLE_TGC', () => holdTombstones(run, plan));
+      }
+      if (plan.sources.length > 0) await stage(run, 'DATA', () => loadData(run, plan));
+    }
+    if (options.restore_tables) {
+      if (!ledger.isPast('REPAIR')) await stage(run, 'REPAIR', repairRestoredTables);
+      await stage(run, 'ENABLE_TGC', releaseTombstones);
+      await stage(run, 'RECREATE_VIEWS', recreateViews);
+      await confirmViews(run);
+      refuseEmptied(ledger.state.tag, emptiedTables(ledger));
+    }
+    await finish(run);
+  } finally {
+    await reportOutcome(run);
+  }
+}
+
+export async function stage<Result>(
+  run: Run,
+  name: RestoreStage,
+  work: (run: Run) => Promise<Result>,
+): Promise<Result> {
+  run.signal.throwIfAborted();
+  await run.ledger.update({ stage: name });
+  run.context.log.info({ stage: name }, 'stage started');
+  return work(run);
+}
+
+export function finish({ ledger, needs }: Run): Promise<void> {
+  return ledger.update({ stage: 'DONE', completedAt: needs.clock.now() });
+}
+
+async function initialise(run: Run): Promise<RestorePlan> {
+  const { context, ledger, needs } = run;
+  const plan = await planRestore(run, {
+    schemaIsRestored: await settleEarlierSchema(run),
+    hasLoaded: ledger.batches.size > 0,
+    remainderOf: (source) => ledger.remainderOf(source),
+  });
+  for (const warning of plan.warnings) context.notice(warning);
+  await ledger.update({
+    tag: plan.backup.tag,
+    startedAt: ledger.state.startedAt ?? needs.clock.now(),
+    tables: plan.tables,
+    omissions: [...new Set([...ledger.state.omissions, ...plan.omissions])],
+  });
+  return plan;
+}
+
+/** Those of which every SSTable turned out to be damaged when it was downloaded. */
+function emptiedTables({ batches, state }: Ledger): RestorePlan['tables'] {
+  const byTable = groupBy(batches.values(), ({ target }) => formatTable(target));
+  return state.tables.filter(({ target }) =>
+    byTable
+      .get(formatTable(target))
+      ?.every(({ source, damaged }) => damaged.length === source.sstables.length),
+  );
+}
+
+/** The last run's report is the one that people read, so it repeats what earlier runs left out. */
+async function reportOutcome({ changes, context, ledger }: Run): Promise<void> {
+  const loaded = [...ledger.batches.values()].filter(({ loadedAt }) => loadedAt !== undefined);
+  const damage = loaded.flatMap(damageOf).map((problem) => `partial restore: ${problem}`);
+  for (const omission of new Set([...ledger.state.omissions, ...damage])) context.notice(omission);
+
+  const [tables, views] = [
+    await changes.entries(heldTombstones),
+    await changes.entries(droppedView),
+  ];
+  if (tables.length + views.length === 0) return;
+  context.notice(
+    `tombstone collection stays off on ${tables.length} table(s), as unrepaired data needs, and ${views.length} view(s) and index(es) stay dropped; finish this restore with "sctool start", or give it up with "sctool restore rollback"`,
+  );
+}
