@@ -4,13 +4,6 @@ import { globFilter, tidyPatterns } from '../text/glob.ts';
 import { mostSimilar } from '../text/most-similar.ts';
 import { formatTable, type TableName } from './table-name.ts';
 
-interface Scope {
-  /** Tables that the command never takes. To exclude one of them is no slip. */
-  others?: readonly TableName[];
-  /** What the tables are, if they are not all that there is. */
-  noun?: string;
-}
-
 /** What `--keyspace` means, in every command. */
 export class TableSelection {
   /** As they were given. */
@@ -34,16 +27,16 @@ export class TableSelection {
 
   /**
    * Of each pattern that does nothing, since a slip in one would otherwise go unnoticed until its
-   * data is missed.
+   * data is missed. To exclude one of the `others`, which the command never takes, is no slip.
    */
-  warnings(tables: readonly TableName[], { others = [], noun = 'table' }: Scope = {}): string[] {
+  warnings(tables: readonly TableName[], others: readonly TableName[] = []): string[] {
     const patterns = tidyPatterns(this.patterns);
     if (patterns.length === 0) return this.patterns.length > 0 ? [EMPTY_SELECTION] : [];
     return patterns.flatMap((pattern) => {
       const known = pattern.startsWith('!') ? [...tables, ...others] : tables;
       if (matchesAny(pattern, known)) return [];
       const nearest = nearestName(pattern, tables);
-      return `--keyspace ${pattern} matches no ${noun}${nearest ? `; the nearest name is ${nearest}` : ''}`;
+      return `--keyspace ${pattern} matches no table${nearest ? `; the nearest name is ${nearest}` : ''}`;
     });
   }
 }

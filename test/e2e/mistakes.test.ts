@@ -80,8 +80,8 @@ test.each([
     ),
   );
   expect([slip!.code, empty!.code], slip!.stderr + empty!.stderr).toEqual([0, 0]);
-  expect(slip!.stderr).toMatch(/!shop.order matches no .*table; the nearest name is shop.orders/);
-  expect(slip!.stderr).toMatch(/shpo\* matches no .*table; the nearest name is shop\b/);
+  expect(slip!.stderr).toMatch(/!shop.order matches no table; the nearest name is shop.orders/);
+  expect(slip!.stderr).toMatch(/shpo\* matches no table; the nearest name is shop\b/);
   expect(empty!.stderr).toContain('--keyspace is empty, which selects every table');
   expect(right!.stderr).not.toContain('--keyspace');
 });

@@ -87,7 +87,7 @@ test.each(BUGS)(
     const soak = ['--import', 'tsx', 'test/faults/soak.ts', '--seed', '7'];
     const { failed, stdout } = await node(...soak, '--plan', JSON.stringify(plan));
     expect(stdout).toMatch(breach);
-    expect(stdout).toContain('FAIL  seed 7');
+    expect(stdout).toMatch(/FAIL {2}\S+, seed 7,/);
     expect(failed).toBe(true);
   },
   300_000,

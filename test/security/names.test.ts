@@ -12,8 +12,7 @@ import { parseLocation } from '../../common/backup-format/location.ts';
 import { decodeManifest } from '../../common/backup-format/manifest.ts';
 import { discardStaged, stageBatch } from '../../openapi/node-api/restore.ts';
 import { tokenize } from '../../server/schema/cql/tokens.ts';
-import { Schema } from '../../server/schema/schema.ts';
-import { dropStatement } from '../../server/tasks/restore/changes/created-schema.ts';
+import { dropStatement, Schema } from '../../server/schema/schema.ts';
 import { alterStatement } from '../../server/tasks/restore/changes/held-tombstones.ts';
 import { signatureOf } from '../../server/tasks/restore/plan/schema/plan-schema.ts';
 import { runSctool } from '../cli/support/run-sctool.ts';
@@ -85,7 +84,7 @@ describe('a name stays text', () => {
   });
 
   it('in a log for the console', () => {
-    const script = `import { createLogger } from './common/logger.ts';
+    const script = `import { createLogger } from './common/service/logger.ts';
       createLogger({ mode: 'stdout', level: 'info', encoding: 'console' }).info('a\\nforged\\u001b[2J');`;
     const output = execFileSync(process.execPath, [
       '--import',

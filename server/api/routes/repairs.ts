@@ -49,8 +49,8 @@ export function repairRoutes(clusters: ClusterRegistry, repairs: RepairService):
       async (request, reply) => {
         const { id } = await clusters.find(request.params.cluster);
         const selection = new TableSelection(request.query.keyspace);
-        const status = await repairs.status(id, clientGone(reply));
-        addWarnings(reply, selection.warnings(status.tables, { noun: 'replicated table' }));
+        const { allTables, ...status } = await repairs.status(id, clientGone(reply));
+        addWarnings(reply, selection.warnings(allTables));
         return { ...status, tables: status.tables.filter(selection.has) };
       },
     );

@@ -12,6 +12,11 @@ import type { TableRecord } from './history.ts';
 
 export type TableDeadline = RepairStatus['tables'][number];
 
+export interface ClusterDeadlines extends RepairStatus {
+  /** With those that have nothing to repair. */
+  allTables: TableName[];
+}
+
 /** A deadline is near when less than this share of the grace period is left. */
 const NEAR_SHARE = 0.25;
 
@@ -59,7 +64,7 @@ export async function readDeadlines(
   records: ReadonlyMap<string, TableRecord>,
   now: number,
   signal: AbortSignal,
-): Promise<RepairStatus> {
+): Promise<ClusterDeadlines> {
   const topology = await cluster.readTopology(signal);
   const inventory = await readTables(cluster, topology, signal, 'optional');
   const unrepairable = await readUnrepairable(cluster, topology, inventory);
@@ -77,6 +82,7 @@ export async function readDeadlines(
           : deadlineOf(table, table.settings, startedAt, now);
       }),
     warnings: warnOfUnknown(inventory.withoutCql),
+    allTables: inventory.tables,
   };
 }
 

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { isIP } from 'node:net';
 import { invalid } from '../../../common/errors.ts';
 import { normalizeAddress } from '../../../common/network/address.ts';
@@ -29,5 +30,12 @@ export function scopeOf(
   purpose: RepairScope['purpose'],
   properties: RepairProperties,
 ): RepairScope {
-  return { ...properties, purpose, selection: new TableSelection(properties.keyspace) };
+  const selection = new TableSelection(properties.keyspace);
+  // The default is nobody's slip.
+  const isDefault = isDeepStrictEqual(properties.keyspace, repairProperties.parse({}).keyspace);
+  return {
+    ...properties,
+    purpose,
+    selection: isDefault ? { has: selection.has, warnings: () => [] } : selection,
+  };
 }

@@ -4,15 +4,11 @@ import type { Logger } from '../../../common/service/logger.ts';
 import { formatTable, type TableName } from '../../../common/tables/table-name.ts';
 import type { Clock } from '../../../common/time/clock.ts';
 import { MINUTE } from '../../../common/time/duration.ts';
-import {
-  repairProperties,
-  type RepairProgress,
-  type RepairStatus,
-} from '../../../openapi/manager-api/repair.ts';
+import { repairProperties, type RepairProgress } from '../../../openapi/manager-api/repair.ts';
 import type { ClusterConnection, ClusterConnector } from '../../cluster/cluster-connection.ts';
 import type { Changes } from '../../cluster/journal.ts';
 import type { Store } from '../../store/store.ts';
-import { readDeadlines, type TableDeadline } from './deadlines.ts';
+import { readDeadlines, type ClusterDeadlines, type TableDeadline } from './deadlines.ts';
 import { RepairHistory } from './history.ts';
 import { RepairMetrics } from './metrics.ts';
 import type { RepairScope } from './options.ts';
@@ -122,7 +118,7 @@ export class RepairService {
     }
   }
 
-  status(clusterId: string, signal: AbortSignal): Promise<RepairStatus> {
+  status(clusterId: string, signal: AbortSignal): Promise<ClusterDeadlines> {
     return this.#parts.clusters.use(clusterId, (cluster) => this.#readStatus(cluster, signal));
   }
 
@@ -151,7 +147,7 @@ export class RepairService {
     await this.#history.forget(clusterId);
   }
 
-  async #readStatus(cluster: ClusterConnection, signal: AbortSignal): Promise<RepairStatus> {
+  async #readStatus(cluster: ClusterConnection, signal: AbortSignal): Promise<ClusterDeadlines> {
     const { id } = cluster.settings;
     const records = await this.#history.read(id);
     const status = await readDeadlines(cluster, records, this.#parts.clock.now(), signal);

@@ -28,8 +28,8 @@ it('warns of a blank value, but not of none', () => {
 
 it('lets a table that is never taken be excluded, but not asked for', () => {
   const others = [tableOf('system.local')];
-  expect(new TableSelection(['*', '!system']).warnings(TABLES, { others })).toEqual([]);
-  expect(new TableSelection(['shop', 'system']).warnings(TABLES, { others })).toHaveLength(1);
+  expect(new TableSelection(['*', '!system']).warnings(TABLES, others)).toEqual([]);
+  expect(new TableSelection(['shop', 'system']).warnings(TABLES, others)).toHaveLength(1);
 });
 
 it('warns only of patterns without which the selection is the same', () => {

@@ -173,7 +173,7 @@ function chooseTables(
   const takeable = all.filter(
     (table) => isWorthKeeping(table) || table.keyspace === SCHEMA_KEYSPACE,
   );
-  return { tables, warnings: selection.warnings(takeable, { others: all }) };
+  return { tables, warnings: selection.warnings(takeable, all) };
 }
 
 /** Leaves out what belongs to one node or one cluster, and what a restore builds again. */

@@ -95,7 +95,7 @@ describe('with a node down', () => {
     ]);
     expect(notices).toEqual([
       'the backup leaves out a node: 127.0.0.3: the node is down',
-      '--keyspace typo matches no table',
+      expect.stringContaining('--keyspace typo matches no table'),
       expect.stringContaining('system_auth is backed up only in part'),
     ]);
   });

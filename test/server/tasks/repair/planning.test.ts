@@ -275,7 +275,17 @@ describe('the order of tables', () => {
   it('is system, user, derived; and small before large within those', () => {
     const table = (name: string, size: number, baseTable?: string) => {
       const [keyspace, own] = name.split('.');
-      return { keyspace, table: own, size, baseTable, replication: 'vnodes' as const };
+      const internal = keyspace!.startsWith('system_') ? 'other' : undefined;
+      const companion = own!.endsWith('_cdc_log') ? 'cdc' : undefined;
+      return {
+        keyspace,
+        table: own,
+        size,
+        baseTable,
+        internal,
+        companion,
+        replication: 'vnodes',
+      } as any;
     };
     const phases = orderTables([
       table('big.by_name', 1, 'users'),
