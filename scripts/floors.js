@@ -28,4 +28,7 @@ export const FLOORS = {
   'web/pages': '*  backups|cluster|overview|repair|run',
   openapi: 'node-api  manager-api',
   common: 'config  network  service  backup-format  tables  text  time  *',
+  sandbox: 'command.ts  demo  launcher  scylla|cassandra  *',
+  'sandbox/scylla':
+    'cluster.ts  membership.ts|data-controls.ts  listeners.ts  rest|alternator  cql|repair  storage  schema  ring  state.ts  activity.ts|repair-meter.ts|node-config.ts  model  node.ts  disk  *',
 };

@@ -1,6 +1,7 @@
+import type { FileFacts } from './disk/files.ts';
 import type { ScyllaNode } from './node.ts';
-import type { TokenRange } from './ring/token.ts';
 import { Tap } from './tap.ts';
+import type { TokenRange } from './token.ts';
 
 export interface RestRequest {
   /** Such as `POST /storage_service/snapshots?tag=a&kn=b`, decoded. */
@@ -32,12 +33,6 @@ interface TableWork {
   text: string;
   keyspace: string;
   table: string;
-}
-
-export interface FileFacts {
-  size: number;
-  crc32: number;
-  sha256: string;
 }
 
 export interface Load extends TableWork {

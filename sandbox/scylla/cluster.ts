@@ -12,16 +12,11 @@ import {
   type Ports,
   type ScyllaClusterOptions,
 } from './options.ts';
-import type { RepairPeaks } from './repair/meter.ts';
-import {
-  mergeTablets,
-  migrateTablet,
-  splitTablets,
-  tabletsOf,
-  transitionOf,
-} from './ring/tablets.ts';
-import { fullName } from './schema/model.ts';
+import type { RepairPeaks } from './repair-meter.ts';
+import { tabletsOf, transitionOf } from './ring/tablets.ts';
 import { ClusterState } from './state.ts';
+import { mergeTablets, migrateTablet, splitTablets } from './storage/tablet-moves.ts';
+import { fullName } from './table-shape.ts';
 
 export type { ScyllaClusterOptions } from './options.ts';
 

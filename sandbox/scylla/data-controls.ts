@@ -1,17 +1,19 @@
 import { runScript } from './cql/parse.ts';
-import { quoteName, quoteText } from './cql/quoting.ts';
 import type { Row as ResultRow } from './cql/statement.ts';
+import { liveValues, mergeInto, rowOf, type Row } from './disk/rows.ts';
+import { sstablesIn } from './disk/sstable.ts';
+import type { Ring } from './model/ring.ts';
+import type { Table } from './model/schema.ts';
 import type { ScyllaNode } from './node.ts';
-import { rangeAt, ringOf, type Ring } from './ring/placement.ts';
-import { tokenOf } from './ring/token.ts';
+import { quoteName, quoteText } from './quoting.ts';
+import { rangeAt, ringOf } from './ring/placement.ts';
 import { describeSchema, type Description } from './schema/describe.ts';
-import type { Table, TextMap } from './schema/model.ts';
 import type { ClusterState } from './state.ts';
 import { compact } from './storage/replicas.ts';
-import { liveValues, mergeInto, rowOf, type Row } from './storage/rows.ts';
 import { snapshotsOf, snapshotTable, tagsOf } from './storage/snapshots.ts';
-import { sstablesIn } from './storage/sstable.ts';
 import { flushTables } from './storage/stored-schema.ts';
+import type { TextMap } from './table-shape.ts';
+import { tokenOf } from './token.ts';
 
 export interface TableOptions {
   /** Copies in every datacenter, or in each. The default is up to three. */

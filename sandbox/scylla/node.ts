@@ -2,12 +2,12 @@ import { randomUUID } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { join } from 'node:path';
 import pLimit from 'p-limit';
+import { Keyring } from './disk/encryption.ts';
+import { TableStore } from './disk/table-store.ts';
 import type { NodeOptions, Settings } from './options.ts';
 import { Release } from './release.ts';
-import type { Table } from './schema/model.ts';
 import { Setting } from './setting.ts';
-import { Keyring } from './storage/encryption.ts';
-import { TableStore } from './storage/table-store.ts';
+import type { TableShape } from './table-shape.ts';
 import { Task, TaskTable, type TaskSpec } from './tasks.ts';
 
 /** What a node forgets when it restarts. */
@@ -21,7 +21,7 @@ export class NodeMemory {
   readonly repairs: Task[] = [];
   readonly loadingShards = new Set<number>();
   readonly snapshotLock = pLimit(1);
-  readonly autoCompaction = new Map<Table, Setting<boolean>>();
+  readonly autoCompaction = new Map<TableShape, Setting<boolean>>();
   togglingCompaction = false;
   readonly prepared = new Map<string, { text: string; keyspace: string | undefined }>();
 
@@ -57,7 +57,7 @@ export class ScyllaNode implements NodeAddresses {
   lastSchemaVersion: string | undefined;
   // Private, so that a failed test prints a node and not all that it holds.
   #memory = new NodeMemory();
-  readonly #stores = new Map<Table, TableStore>();
+  readonly #stores = new Map<TableShape, TableStore>();
   readonly #settings: Settings;
 
   constructor(
@@ -98,7 +98,7 @@ export class ScyllaNode implements NodeAddresses {
   }
 
   /** Makes the table's directory if it is not there. */
-  store(table: Table): TableStore {
+  store(table: TableShape): TableStore {
     let store = this.#stores.get(table);
     if (!store) {
       const { generations, uid } = this.#settings;
@@ -115,13 +115,13 @@ export class ScyllaNode implements NodeAddresses {
   }
 
   /** The directory stays behind, with its snapshots. */
-  dropStore(table: Table): void {
+  dropStore(table: TableShape): void {
     this.#stores.get(table)?.truncate();
     this.#stores.delete(table);
     this.#memory.autoCompaction.delete(table);
   }
 
-  autoCompaction(table: Table): Setting<boolean> {
+  autoCompaction(table: TableShape): Setting<boolean> {
     const setting = this.#memory.autoCompaction.get(table) ?? new Setting(true);
     this.#memory.autoCompaction.set(table, setting);
     return setting;

@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { EventEmitter, setMaxListeners } from 'node:events';
 import { Taps } from './activity.ts';
+import { Roles } from './model/roles.ts';
+import type { Keyspace, SchemaChange, Table } from './model/schema.ts';
 import type { ScyllaNode } from './node.ts';
 import type { Settings } from './options.ts';
 import { Random } from './random.ts';
 import { Release } from './release.ts';
-import { RepairMeter } from './repair/meter.ts';
-import type { Keyspace, SchemaChange, Table } from './schema/model.ts';
-import { Roles } from './schema/roles.ts';
+import { RepairMeter } from './repair-meter.ts';
 import { Setting } from './setting.ts';
 import { TaskTable } from './tasks.ts';
 

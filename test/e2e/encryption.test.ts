@@ -4,7 +4,7 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { keyPlaceOf } from '../../common/backup-format/sstable-encryption.ts';
 import { runProgram } from '../../sandbox/launcher/programs.ts';
 import type { ScyllaClusterOptions } from '../../sandbox/scylla/options.ts';
-import { encodeAttributes } from '../../sandbox/scylla/storage/encryption.ts';
+import { encodeAttributes } from '../../sandbox/scylla/disk/encryption.ts';
 import type { DeployedCluster } from '../support/deployment-cluster.ts';
 import { useDeployment } from '../support/deployment.ts';
 import { addLightCluster } from '../support/light-cluster.ts';

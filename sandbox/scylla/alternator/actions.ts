@@ -1,4 +1,13 @@
 import { checkViewKeyspace, type ViewKeyspace } from '../cql/rack-rules.ts';
+import type {
+  AlternatorTable,
+  AttributeDefinition,
+  KeyElement,
+  SecondaryIndex,
+  TableDefinition,
+  VectorIndex,
+} from '../model/alternator-table.ts';
+import type { Column, Table } from '../model/schema.ts';
 import {
   addKeyspace,
   addPaxosTable,
@@ -8,17 +17,8 @@ import {
   dropTable,
   viewKey,
 } from '../schema/catalog.ts';
-import type { Column, Table } from '../schema/model.ts';
 import { NO_QUORUM, type ClusterState } from '../state.ts';
 import { AlternatorError, notFound, validation } from './errors.ts';
-import type {
-  AlternatorTable,
-  AttributeDefinition,
-  KeyElement,
-  SecondaryIndex,
-  TableDefinition,
-  VectorIndex,
-} from './table-model.ts';
 import { initialTabletsOf, TTL_TAG, visibleTags, withTags, type Tag } from './tags.ts';
 
 /** The members that any of the actions reads. */

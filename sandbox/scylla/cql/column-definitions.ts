@@ -1,7 +1,8 @@
-import type { Column, Field, Keyspace } from '../schema/model.ts';
+import type { Column, Keyspace } from '../model/schema.ts';
+import { quoteName } from '../quoting.ts';
+import type { Field } from '../table-shape.ts';
 import type { Cursor } from './cursor.ts';
 import { invalid } from './errors.ts';
-import { quoteName } from './quoting.ts';
 import { NATIVE_TYPES } from './values.ts';
 
 const GENERIC = ['frozen', 'list', 'set', 'map', 'tuple', 'vector'];

@@ -1,8 +1,8 @@
+import { mergeInto, type Row } from '../disk/rows.ts';
+import type { Table } from '../model/schema.ts';
 import type { ScyllaNode } from '../node.ts';
 import { rangeAt, ringOf } from '../ring/placement.ts';
-import { compareTokens, tokenOf } from '../ring/token.ts';
-import type { Table } from '../schema/model.ts';
-import { mergeInto, type Row } from '../storage/rows.ts';
+import { compareTokens, tokenOf } from '../token.ts';
 import { unavailable } from './errors.ts';
 import type { Session } from './statement.ts';
 

@@ -1,5 +1,5 @@
+import { isReserved } from '../quoting.ts';
 import { syntaxError, type CqlError } from './errors.ts';
-import { isReserved } from './quoting.ts';
 
 const PATTERNS = {
   space: /\s+|(?:--|\/\/)[^\n]*|\/\*[\s\S]*?\*\//,

@@ -1,9 +1,10 @@
+import { grant, permissionsOn } from '../model/roles.ts';
+import { copiesOf, type Replication } from '../model/schema.ts';
 import { refillTablets } from '../ring/tablets.ts';
 import { addKeyspace, dropKeyspace } from '../schema/catalog.ts';
-import { copiesOf, isInternal, type Replication, type TextMap } from '../schema/model.ts';
-import { grant, permissionsOn } from '../schema/roles.ts';
 import type { ClusterState } from '../state.ts';
 import { moveData } from '../storage/replicas.ts';
+import { isInternal, type TextMap } from '../table-shape.ts';
 import { alreadyExists, configError, invalid, syntaxError, unauthorized } from './errors.ts';
 import { mapProperty, readProperties, type Properties } from './properties.ts';
 import { underRackOption } from './rack-rules.ts';

@@ -1,6 +1,6 @@
+import { isSuperuser } from '../model/roles.ts';
 import { describeKeyspace, describeSchema } from '../schema/describe.ts';
-import type { Field } from '../schema/model.ts';
-import { isSuperuser } from '../schema/roles.ts';
+import type { Field } from '../table-shape.ts';
 import { Cursor } from './cursor.ts';
 import { unauthorized } from './errors.ts';
 import { keyspaceStatements } from './keyspace-statements.ts';

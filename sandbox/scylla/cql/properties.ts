@@ -1,5 +1,5 @@
+import type { Column, Keyspace, ReplicationFactor, Table } from '../model/schema.ts';
 import type { Release } from '../release.ts';
-import type { Column, Keyspace, ReplicationFactor, Table, TextMap } from '../schema/model.ts';
 import {
   allowsRepairMode,
   DEFAULT_OPTIONS,
@@ -7,6 +7,7 @@ import {
   TEXT_OPTIONS,
   tombstoneGcOf,
 } from '../schema/table-options.ts';
+import type { TextMap } from '../table-shape.ts';
 import type { Cursor } from './cursor.ts';
 import { configError, invalid, syntaxError } from './errors.ts';
 

@@ -1,4 +1,4 @@
-import type { Keyspace, Replication } from '../schema/model.ts';
+import type { Keyspace, Replication } from '../model/schema.ts';
 import type { ClusterState } from '../state.ts';
 import { configError, invalid } from './errors.ts';
 

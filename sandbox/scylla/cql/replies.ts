@@ -1,5 +1,6 @@
-import type { Field, SchemaChange } from '../schema/model.ts';
+import type { SchemaChange } from '../model/schema.ts';
 import type { ClusterEvent } from '../state.ts';
+import type { Field } from '../table-shape.ts';
 import type { CqlError } from './errors.ts';
 import type { ParsedStatement } from './parse.ts';
 import type { QualifiedName, Result } from './statement.ts';

@@ -8,7 +8,7 @@ import {
   withInherited,
   type Resource,
   type Role,
-} from '../schema/roles.ts';
+} from '../model/roles.ts';
 import type { Cursor } from './cursor.ts';
 import { invalid, syntaxError, unauthorized } from './errors.ts';
 import {

@@ -1,12 +1,7 @@
 import { v1 as timeUuid } from 'uuid';
-import { tokenOf } from '../ring/token.ts';
-import {
-  inStandardOrder,
-  isView,
-  keyValueColumns,
-  type Field,
-  type Table,
-} from '../schema/model.ts';
+import { inStandardOrder, isView, keyValueColumns, type Table } from '../model/schema.ts';
+import type { Field } from '../table-shape.ts';
+import { tokenOf } from '../token.ts';
 import { columnNamed } from './column-definitions.ts';
 import { readRows } from './coordinator.ts';
 import { invalid } from './errors.ts';

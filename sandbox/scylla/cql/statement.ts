@@ -1,8 +1,9 @@
+import { isAllowed, resourceName, type Resource, type Role } from '../model/roles.ts';
+import type { Keyspace, SchemaChange, Table } from '../model/schema.ts';
 import type { ScyllaNode } from '../node.ts';
 import { announce } from '../schema/catalog.ts';
-import type { Field, Keyspace, SchemaChange, Table } from '../schema/model.ts';
-import { isAllowed, resourceName, type Resource, type Role } from '../schema/roles.ts';
 import { NO_QUORUM, type ClusterState } from '../state.ts';
+import type { Field } from '../table-shape.ts';
 import type { Cursor } from './cursor.ts';
 import { invalid, serverError, unauthorized } from './errors.ts';
 import type { Value } from './values.ts';

@@ -1,7 +1,4 @@
-import type { ScyllaNode } from '../node.ts';
-import { isTopologyBusy, transitionOf } from '../ring/tablets.ts';
-import { strategyClass } from '../schema/describe.ts';
-import { storedTarget } from '../schema/index-target.ts';
+import { resourceName } from '../model/roles.ts';
 import {
   columnsOfKind,
   copiesOf,
@@ -9,9 +6,12 @@ import {
   isView,
   type Keyspace,
   type Table,
-  type TextMap,
-} from '../schema/model.ts';
-import { resourceName } from '../schema/roles.ts';
+} from '../model/schema.ts';
+import type { ScyllaNode } from '../node.ts';
+import { isTopologyBusy, transitionOf } from '../ring/tablets.ts';
+import { strategyClass } from '../schema/describe.ts';
+import { storedTarget } from '../schema/index-target.ts';
+import type { TextMap } from '../table-shape.ts';
 import type { Row, Session } from './statement.ts';
 
 interface SystemTable {

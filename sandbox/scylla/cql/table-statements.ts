@@ -1,19 +1,17 @@
-import { addCdcLog, addTable, dropTable, hasCdc, type TableDefinition } from '../schema/catalog.ts';
+import { grant, permissionsOn } from '../model/roles.ts';
 import {
   copiesOf,
   derivedFrom,
-  fullName,
   isColocated,
-  isInternal,
   isView,
   type Column,
   type Keyspace,
   type Table,
-  type TextMap,
-} from '../schema/model.ts';
-import { grant, permissionsOn } from '../schema/roles.ts';
+} from '../model/schema.ts';
+import { addCdcLog, addTable, dropTable, hasCdc, type TableDefinition } from '../schema/catalog.ts';
 import { DEFAULT_OPTIONS } from '../schema/table-options.ts';
 import type { ClusterState } from '../state.ts';
+import { fullName, isInternal, type TextMap } from '../table-shape.ts';
 import {
   checkFields,
   columnNamed,

@@ -1,4 +1,4 @@
-import type { Field } from '../schema/model.ts';
+import type { Field } from '../table-shape.ts';
 import { invalid, notSimulated } from './errors.ts';
 import type { Execution, Parsing } from './statement.ts';
 import { decodeValue, type Value } from './values.ts';

@@ -1,4 +1,5 @@
-import type { Field, Keyspace, Routine, SchemaChange } from '../schema/model.ts';
+import type { Keyspace, Routine, SchemaChange } from '../model/schema.ts';
+import type { Field } from '../table-shape.ts';
 import { checkFields, readField, readType, userTypesIn } from './column-definitions.ts';
 import { invalid } from './errors.ts';
 import {

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { isView, primaryKeyOf, type Column, type Index, type Table } from '../model/schema.ts';
 import {
   addCdcLog,
   dropTable,
@@ -7,15 +8,8 @@ import {
   type TableDefinition,
 } from '../schema/catalog.ts';
 import { collectionOf, storedTarget } from '../schema/index-target.ts';
-import {
-  isView,
-  primaryKeyOf,
-  type Column,
-  type Index,
-  type Table,
-  type TextMap,
-} from '../schema/model.ts';
 import type { ClusterState } from '../state.ts';
+import type { TextMap } from '../table-shape.ts';
 import { columnNamed, keyed, readKey, type KeyNames } from './column-definitions.ts';
 import type { Cursor } from './cursor.ts';
 import { invalid } from './errors.ts';

@@ -1,13 +1,7 @@
+import { rowOf } from '../disk/rows.ts';
+import { derivedFrom, isView, keyValueColumns, type Column, type Table } from '../model/schema.ts';
 import { addPaxosTable } from '../schema/catalog.ts';
-import {
-  derivedFrom,
-  fullName,
-  isView,
-  keyValueColumns,
-  type Column,
-  type Table,
-} from '../schema/model.ts';
-import { rowOf } from '../storage/rows.ts';
+import { fullName } from '../table-shape.ts';
 import { columnNamed } from './column-definitions.ts';
 import { readRows, writeRow } from './coordinator.ts';
 import { CqlError, invalid, notSimulated } from './errors.ts';

@@ -1,5 +1,5 @@
+import type { Table } from '../model/schema.ts';
 import type { ScyllaNode } from '../node.ts';
-import type { Table } from '../schema/model.ts';
 import type { ClusterState } from '../state.ts';
 
 // `repair_hints_batchlog_flush_cache_time_in_ms`, as shipped.

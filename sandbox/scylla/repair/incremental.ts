@@ -1,8 +1,8 @@
+import type { Row } from '../disk/rows.ts';
+import type { Ring } from '../model/ring.ts';
+import type { Table } from '../model/schema.ts';
 import type { ScyllaNode } from '../node.ts';
-import type { Ring } from '../ring/placement.ts';
-import type { Table } from '../schema/model.ts';
 import { reconcile } from '../storage/replicas.ts';
-import type { Row } from '../storage/rows.ts';
 
 /** The rows that each node holds in SSTables which are marked as repaired. */
 const marks = new WeakMap<ScyllaNode, WeakSet<Row>>();

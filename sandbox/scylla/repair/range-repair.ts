@@ -1,12 +1,14 @@
 import { once } from 'node:events';
 import type { RepairJob } from '../activity.ts';
+import type { Ring } from '../model/ring.ts';
+import { isDropped, isLocal, type Keyspace, type Table } from '../model/schema.ts';
 import type { ScyllaNode } from '../node.ts';
-import { rangeAt, ringOf, type Ring } from '../ring/placement.ts';
-import { overlap, unwrap, type TokenRange } from '../ring/token.ts';
-import { fullName, isDropped, isLocal, type Keyspace, type Table } from '../schema/model.ts';
+import { rangeAt, ringOf } from '../ring/placement.ts';
 import type { ClusterState } from '../state.ts';
 import { reconcile } from '../storage/replicas.ts';
+import { fullName } from '../table-shape.ts';
 import type { Task } from '../tasks.ts';
+import { overlap, unwrap, type TokenRange } from '../token.ts';
 import { flushHints } from './hints.ts';
 import { runJob } from './job.ts';
 

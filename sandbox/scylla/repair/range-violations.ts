@@ -1,7 +1,8 @@
+import type { Ring } from '../model/ring.ts';
+import { isLocal } from '../model/schema.ts';
 import type { ScyllaNode } from '../node.ts';
-import { rangeAt, ringOf, vnodeRing, type Ring } from '../ring/placement.ts';
-import { unwrap, type TokenRange } from '../ring/token.ts';
-import { isLocal } from '../schema/model.ts';
+import { rangeAt, ringOf, vnodeRing } from '../ring/placement.ts';
+import { unwrap, type TokenRange } from '../token.ts';
 import type { RangeRepair } from './range-repair.ts';
 
 /** What the node would accept of this request, and then do wrong or not at all. */

@@ -1,11 +1,13 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { workOn, type RepairJob } from '../activity.ts';
+import type { Tablet } from '../model/ring.ts';
+import { isDropped, type Table } from '../model/schema.ts';
 import type { ScyllaNode } from '../node.ts';
-import { isTopologyBusy, tabletsOf, type Tablet } from '../ring/tablets.ts';
-import { overlap, type TokenRange } from '../ring/token.ts';
-import { fullName, isDropped, type Table } from '../schema/model.ts';
+import { isTopologyBusy, tabletsOf } from '../ring/tablets.ts';
 import type { ClusterState } from '../state.ts';
+import { fullName } from '../table-shape.ts';
 import { Task } from '../tasks.ts';
+import { overlap, type TokenRange } from '../token.ts';
 import { flushHints, needsFlush } from './hints.ts';
 import { reconcileInMode } from './incremental.ts';
 import { runJob } from './job.ts';

@@ -1,5 +1,5 @@
 import type { ScyllaNode } from '../node.ts';
-import { compareTokens } from '../ring/token.ts';
+import { compareTokens } from '../token.ts';
 import { badRequest, type Call, type Route } from './route.ts';
 
 // How far real shards differ is not known.

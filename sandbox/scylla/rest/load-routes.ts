@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
-import type { Keyspace } from '../schema/model.ts';
+import type { Keyspace } from '../model/schema.ts';
 import { loadSSTables, SCOPES } from '../storage/load.ts';
 import {
   endpointOf,

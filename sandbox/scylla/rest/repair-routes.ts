@@ -1,11 +1,11 @@
+import type { Tablet, TabletMap } from '../model/ring.ts';
+import { isColocated } from '../model/schema.ts';
 import { startRangeRepair, type RangeRepair } from '../repair/range-repair.ts';
 import { rangeViolations } from '../repair/range-violations.ts';
 import { startTabletRepair } from '../repair/tablet-repair.ts';
 import { rangeAt } from '../ring/placement.ts';
-import type { Tablet, TabletMap } from '../ring/tablets.ts';
-import { MAX_TOKEN, MIN_TOKEN, overlap, type TokenRange } from '../ring/token.ts';
-import { isColocated } from '../schema/model.ts';
 import type { Task } from '../tasks.ts';
+import { MAX_TOKEN, MIN_TOKEN, overlap, type TokenRange } from '../token.ts';
 import { badRequest, HttpError, runtimeError, type Call, type Route } from './route.ts';
 import { waitFor } from './task-routes.ts';
 

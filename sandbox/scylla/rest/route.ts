@@ -1,5 +1,5 @@
+import type { Keyspace, Table } from '../model/schema.ts';
 import type { ScyllaNode } from '../node.ts';
-import type { Keyspace, Table } from '../schema/model.ts';
 import { NO_QUORUM, type ClusterState } from '../state.ts';
 
 export interface Route {

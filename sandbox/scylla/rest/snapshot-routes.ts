@@ -1,5 +1,5 @@
 import { existsSync, rmSync } from 'node:fs';
-import { derivedFrom, fullName, isView, type Keyspace, type Table } from '../schema/model.ts';
+import { derivedFrom, isView, type Keyspace, type Table } from '../model/schema.ts';
 import {
   misnamedTableDirectory,
   sizesOf,
@@ -10,6 +10,7 @@ import {
   type Snapshot,
 } from '../storage/snapshots.ts';
 import { flushTables } from '../storage/stored-schema.ts';
+import { fullName } from '../table-shape.ts';
 import { badRequest, HttpError, runtimeError, type Call, type Route } from './route.ts';
 
 const locked =

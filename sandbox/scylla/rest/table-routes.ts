@@ -1,8 +1,10 @@
 import { setImmediate as nextTurn, setTimeout as delay } from 'node:timers/promises';
-import { ringOf, vnodeRing, type RingRange } from '../ring/placement.ts';
+import type { RingRange } from '../model/ring.ts';
+import { isLocal, type Keyspace, type Table } from '../model/schema.ts';
+import { ringOf, vnodeRing } from '../ring/placement.ts';
 import { isTopologyBusy } from '../ring/tablets.ts';
-import { isInternal, isLocal, type Keyspace, type Table } from '../schema/model.ts';
 import { flushTables } from '../storage/stored-schema.ts';
+import { isInternal } from '../table-shape.ts';
 import { runtimeError, type Call, type Route } from './route.ts';
 
 export const tableRoutes: Route[] = [

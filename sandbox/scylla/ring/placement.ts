@@ -1,15 +1,8 @@
+import type { Ring, RingRange } from '../model/ring.ts';
+import { copiesOf, type Keyspace, type Replication, type Table } from '../model/schema.ts';
 import type { ScyllaNode } from '../node.ts';
-import { copiesOf, type Keyspace, type Replication, type Table } from '../schema/model.ts';
 import type { ClusterState } from '../state.ts';
-import { compareTokens, firstAtOrAfter, type TokenRange } from './token.ts';
-
-export interface RingRange extends TokenRange {
-  /** The primary replica comes first. */
-  replicas: ScyllaNode[];
-}
-
-/** Sorted by end token. Of vnodes, the first range wraps. */
-export type Ring = readonly RingRange[];
+import { compareTokens, firstAtOrAfter } from '../token.ts';
 
 const vnodeRings = new WeakMap<Replication, { nodes: ClusterState['nodes']; ring: Ring }>();
 

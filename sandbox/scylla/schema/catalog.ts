@@ -1,8 +1,5 @@
 import { randomUUID } from 'node:crypto';
 import { workOn } from '../activity.ts';
-import { allocateTablets } from '../ring/tablets.ts';
-import { Setting } from '../setting.ts';
-import type { ClusterState } from '../state.ts';
 import {
   columnsOfKind,
   derivedFrom,
@@ -11,8 +8,11 @@ import {
   type Keyspace,
   type SchemaChange,
   type Table,
-  type TextMap,
-} from './model.ts';
+} from '../model/schema.ts';
+import { allocateTablets } from '../ring/tablets.ts';
+import { Setting } from '../setting.ts';
+import type { ClusterState } from '../state.ts';
+import type { TextMap } from '../table-shape.ts';
 import { DEFAULT_OPTIONS, defaultTombstoneGc, tombstoneGcOf } from './table-options.ts';
 
 export type TableDefinition = Pick<Table, 'name' | 'columns'> &

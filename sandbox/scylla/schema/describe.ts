@@ -1,21 +1,20 @@
 import { createHash } from 'node:crypto';
-import { quoteName, quoteText } from '../cql/quoting.ts';
-import type { Release } from '../release.ts';
-import type { ClusterState } from '../state.ts';
-import { hasCdc } from './catalog.ts';
-import { describedTarget } from './index-target.ts';
+import type { Resource, Role, Roles } from '../model/roles.ts';
 import {
   columnsOfKind,
   derivedFrom,
   inStandardOrder,
-  isInternal,
-  type Field,
   type Index,
   type Keyspace,
   type ReplicationFactor,
   type Table,
-} from './model.ts';
-import type { Resource, Role, Roles } from './roles.ts';
+} from '../model/schema.ts';
+import { quoteName, quoteText } from '../quoting.ts';
+import type { Release } from '../release.ts';
+import type { ClusterState } from '../state.ts';
+import { isInternal, type Field } from '../table-shape.ts';
+import { hasCdc } from './catalog.ts';
+import { describedTarget } from './index-target.ts';
 import { TEXT_OPTIONS } from './table-options.ts';
 
 export type Description = {

@@ -1,6 +1,6 @@
-import { quoteName } from '../cql/quoting.ts';
+import type { Index } from '../model/schema.ts';
+import { quoteName } from '../quoting.ts';
 import type { Release } from '../release.ts';
-import type { Index } from './model.ts';
 
 /** `set`, `list` or `map`, `frozen` for one of these that is frozen, or nothing. */
 export function collectionOf({ base, column }: Pick<Index, 'base' | 'column'>): string | undefined {

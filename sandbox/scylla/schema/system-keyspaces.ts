@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { stringify } from 'uuid';
+import type { Column, Replication } from '../model/schema.ts';
 import type { ClusterState } from '../state.ts';
 import { addKeyspace, addTable } from './catalog.ts';
-import type { Column, Replication } from './model.ts';
 import { tombstoneGcOf } from './table-options.ts';
 
 const LOCAL: Replication = { strategy: 'LocalStrategy', factors: {} };

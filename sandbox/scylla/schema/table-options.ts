@@ -1,5 +1,6 @@
+import { copiesOf, isLocal, type Keyspace, type Table } from '../model/schema.ts';
 import type { Release } from '../release.ts';
-import { copiesOf, isLocal, type Keyspace, type Table, type TextMap } from './model.ts';
+import type { TextMap } from '../table-shape.ts';
 
 export const DEFAULT_OPTIONS: Table['options'] = {
   bloom_filter_fp_chance: '0.01',

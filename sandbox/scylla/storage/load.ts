@@ -1,15 +1,8 @@
 import { lstatSync, readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { workOn, type Load } from '../activity.ts';
-import { isDiskCritical } from '../node-config.ts';
-import type { ScyllaNode } from '../node.ts';
-import type { Release } from '../release.ts';
-import { rangeAt, ringOf } from '../ring/placement.ts';
-import { fullName, isDropped, isView, type Table } from '../schema/model.ts';
-import type { ClusterState } from '../state.ts';
-import { factsOf, filesIn } from './files.ts';
-import { Stream } from './replicas.ts';
-import type { Row } from './rows.ts';
+import { factsOf, filesIn } from '../disk/files.ts';
+import type { Row } from '../disk/rows.ts';
 import {
   isEncrypted,
   parseName,
@@ -20,8 +13,16 @@ import {
   uuidGeneration,
   type Contents,
   type SSTable,
-} from './sstable.ts';
-import { levelOf, setLevel } from './statistics.ts';
+} from '../disk/sstable.ts';
+import { levelOf, setLevel } from '../disk/statistics.ts';
+import { isDropped, isView, type Table } from '../model/schema.ts';
+import { isDiskCritical } from '../node-config.ts';
+import type { ScyllaNode } from '../node.ts';
+import type { Release } from '../release.ts';
+import { rangeAt, ringOf } from '../ring/placement.ts';
+import type { ClusterState } from '../state.ts';
+import { fullName } from '../table-shape.ts';
+import { Stream } from './replicas.ts';
 import { stopsWalkEarly, walkTablets } from './tablet-walk.ts';
 
 export const SCOPES: Record<string, (replica: ScyllaNode, loader: ScyllaNode) => boolean> = {

@@ -1,8 +1,9 @@
+import { mergeInto, supersedes, type Row } from '../disk/rows.ts';
+import type { Ring } from '../model/ring.ts';
+import { isLocal, type Table } from '../model/schema.ts';
 import type { ScyllaNode } from '../node.ts';
-import { rangeAt, ringOf, type Ring } from '../ring/placement.ts';
-import { isLocal, type Table } from '../schema/model.ts';
+import { rangeAt, ringOf } from '../ring/placement.ts';
 import type { ClusterState } from '../state.ts';
-import { mergeInto, supersedes, type Row } from './rows.ts';
 
 /** Rows on their way to nodes. Each node gets one SSTable. */
 export class Stream {

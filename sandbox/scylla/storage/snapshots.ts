@@ -2,12 +2,12 @@ import { randomUUID } from 'node:crypto';
 import { linkSync, mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { stringify } from 'lossless-json';
+import { directoriesIn, filesIn } from '../disk/files.ts';
+import { parseName, pathOf, type SSTable } from '../disk/sstable.ts';
+import type { Table } from '../model/schema.ts';
 import type { ScyllaNode } from '../node.ts';
-import { MAX_TOKEN, MIN_TOKEN } from '../ring/token.ts';
 import { tableStatement } from '../schema/describe.ts';
-import type { Table } from '../schema/model.ts';
-import { directoriesIn, filesIn } from './files.ts';
-import { parseName, pathOf, type SSTable } from './sstable.ts';
+import { MAX_TOKEN, MIN_TOKEN } from '../token.ts';
 
 /** A table's directory as found on disk. The table may have been dropped. */
 interface TableDirectory {

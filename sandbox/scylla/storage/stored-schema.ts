@@ -1,8 +1,8 @@
+import { rowOf } from '../disk/rows.ts';
+import type { Table } from '../model/schema.ts';
 import type { ScyllaNode } from '../node.ts';
 import { describeSchema } from '../schema/describe.ts';
-import type { Table } from '../schema/model.ts';
 import type { ClusterState } from '../state.ts';
-import { rowOf } from './rows.ts';
 
 // The `system_schema` table that holds each kind of statement, in an order in which they can run.
 const HOLDERS = {

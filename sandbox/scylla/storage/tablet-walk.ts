@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
+import type { Row } from '../disk/rows.ts';
 import type { Release } from '../release.ts';
-import { compareTokens, type TokenRange } from '../ring/token.ts';
-import type { Row } from './rows.ts';
+import { compareTokens, type TokenRange } from '../token.ts';
 
 interface Read {
   generation: string;

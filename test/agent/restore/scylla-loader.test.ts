@@ -5,8 +5,8 @@ import { scyllaConfig } from '../../../agent/engine/scylla/config.ts';
 import { createScyllaEngine } from '../../../agent/engine/scylla/scylla-engine.ts';
 import { DAY } from '../../../common/time/duration.ts';
 import { startScyllaCluster, type ScyllaClusterOptions } from '../../../sandbox/scylla/cluster.ts';
-import { compareTokens, tokenOf } from '../../../sandbox/scylla/ring/token.ts';
-import { setLevel } from '../../../sandbox/scylla/storage/statistics.ts';
+import { compareTokens, tokenOf } from '../../../sandbox/scylla/token.ts';
+import { setLevel } from '../../../sandbox/scylla/disk/statistics.ts';
 import { silentLog } from '../../support/in-process-agent.ts';
 import { temporaryDirectory } from '../../support/test-server.ts';
 

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import type { ScyllaClusterOptions } from '../../../sandbox/scylla/cluster.ts';
 import { nodeConfig } from '../../../sandbox/scylla/node-config.ts';
-import { setLevel } from '../../../sandbox/scylla/storage/statistics.ts';
+import { setLevel } from '../../../sandbox/scylla/disk/statistics.ts';
 import type { DeployedCluster } from '../../support/deployment-cluster.ts';
 import { useDeployment } from '../../support/deployment.ts';
 import { addLightCluster } from '../../support/light-cluster.ts';

@@ -3,7 +3,7 @@ import { connect as connectTls } from 'node:tls';
 import driver from 'cassandra-driver';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { tokenOf } from '../../../sandbox/scylla/ring/token.ts';
+import { tokenOf } from '../../../sandbox/scylla/token.ts';
 import { ROWS, simulate } from './simulator.ts';
 
 const { all, quorum } = driver.types.consistencies;

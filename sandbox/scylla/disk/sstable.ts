@@ -2,8 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { closeSync, openSync, readFileSync, readSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
-import { compareTokens } from '../ring/token.ts';
-import type { Field } from '../schema/model.ts';
+import type { Field } from '../table-shape.ts';
+import { compareTokens } from '../token.ts';
 import {
   decodeAttributes,
   decrypt,

@@ -1,6 +1,6 @@
 import { createCipheriv, createHash } from 'node:crypto';
 import type { Settings } from '../options.ts';
-import { isInternal, type Table, type TextMap } from '../schema/model.ts';
+import { isInternal, type TableShape, type TextMap } from '../table-shape.ts';
 import { rowOf, type Row } from './rows.ts';
 
 /** What an encrypted SSTable's `Scylla.db` says. */
@@ -58,7 +58,7 @@ export class Keyring {
   }
 
   /** Undefined if the table's SSTables are written plain. */
-  forWriting({ options: all, keyspace }: Table): Encryption | undefined {
+  forWriting({ options: all, keyspace }: TableShape): Encryption | undefined {
     const isUsers = !isInternal(keyspace) && keyspace.name !== 'system_replicated_keys';
     const options = (all[OPTIONS] as TextMap | undefined) ?? (isUsers && this.#userTables);
     if (!options || options.key_provider === 'none') return undefined;

@@ -1,4 +1,4 @@
-import { tokenOf } from '../ring/token.ts';
+import { tokenOf } from '../token.ts';
 
 export interface Row {
   key: string;

@@ -1,8 +1,7 @@
-import type { AlternatorTable } from '../alternator/table-model.ts';
-import type { TabletMap } from '../ring/tablets.ts';
 import type { Setting } from '../setting.ts';
-
-export type TextMap = Record<string, string>;
+import type { Field, TableShape, TextMap } from '../table-shape.ts';
+import type { AlternatorTable } from './alternator-table.ts';
+import type { TabletMap } from './ring.ts';
 
 /** A number of copies, or a list of racks. */
 export type ReplicationFactor = string | string[];
@@ -30,25 +29,17 @@ export interface Keyspace {
   routines: Routine[];
 }
 
-export interface Field {
-  name: string;
-  type: string;
-}
-
 export interface Column extends Field {
   kind: 'partition_key' | 'clustering' | 'regular' | 'static';
   descending?: boolean;
 }
 
-export interface Table {
+export interface Table extends TableShape {
   keyspace: Keyspace;
-  name: string;
-  id: string;
   kind: 'table' | 'view' | 'index' | 'cdc' | 'paxos';
   /** Key columns are in the key's order. */
   columns: Column[];
   droppedColumns: (Column & { droppedAt: bigint })[];
-  options: Record<string, string | TextMap>;
   tombstoneGc: Setting<TextMap>;
   /** What it is derived from, unless its kind is `table`. */
   base?: Table;
@@ -97,11 +88,6 @@ export function isLocal({ replication }: Keyspace): boolean {
   return replication.strategy === 'LocalStrategy';
 }
 
-/** `audit` and `system_replicated_keys` count as users' keyspaces. */
-export function isInternal({ name }: Keyspace): boolean {
-  return /^system(_(schema|auth|traces|distributed|distributed_everywhere))?$/.test(name);
-}
-
 export function isView({ kind }: Table): boolean {
   return kind === 'view' || kind === 'index';
 }
@@ -112,10 +98,6 @@ export function isColocated({ tablets, base }: Table): boolean {
 
 export function isDropped(table: Table): boolean {
   return table.keyspace.tables.get(table.name) !== table;
-}
-
-export function fullName({ keyspace, name }: Table): string {
-  return `${keyspace.name}.${name}`;
 }
 
 export function derivedFrom(base: Table): Table[] {

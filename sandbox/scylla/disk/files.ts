@@ -1,7 +1,6 @@
 import { createHash } from 'node:crypto';
 import { createReadStream, readdirSync, type Dirent } from 'node:fs';
 import { crc32 } from 'node:zlib';
-import type { FileFacts } from '../activity.ts';
 
 /** Empty if the directory is not there: an agent may be removing it. */
 function entriesOf(directory: string): Dirent[] {
@@ -19,6 +18,12 @@ export function filesIn(directory: string): string[] {
 
 export function directoriesIn(directory: string): string[] {
   return entriesOf(directory).flatMap((entry) => (entry.isDirectory() ? [entry.name] : []));
+}
+
+export interface FileFacts {
+  size: number;
+  crc32: number;
+  sha256: string;
 }
 
 export async function factsOf(path: string): Promise<FileFacts> {

@@ -1,5 +1,5 @@
-import type { RepairJob } from '../activity.ts';
-import type { ScyllaNode } from '../node.ts';
+import type { RepairJob } from './activity.ts';
+import type { ScyllaNode } from './node.ts';
 
 interface NodeLoad {
   /** Range jobs that it takes part in. */

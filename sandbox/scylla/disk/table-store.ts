@@ -1,7 +1,7 @@
 import { chownSync, copyFileSync, mkdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { compareTokens, firstAtOrAfter, unwrap, type TokenRange } from '../ring/token.ts';
-import type { Table } from '../schema/model.ts';
+import type { TableShape } from '../table-shape.ts';
+import { compareTokens, firstAtOrAfter, unwrap, type TokenRange } from '../token.ts';
 import type { Keyring } from './encryption.ts';
 import { filesIn } from './files.ts';
 import { mergeInto, type Row } from './rows.ts';
@@ -27,14 +27,14 @@ interface Format {
 /** One table on one node: its directory and its memtable. */
 export class TableStore {
   readonly directory: string;
-  readonly #table: Table;
+  readonly #table: TableShape;
   readonly #format: Format;
   #memtable = new Map<string, Row>();
   /** The memtable and all SSTables, merged. */
   #newest = new Map<string, Row>();
   #sorted: Row[] | undefined;
 
-  constructor(dataDir: string, table: Table, format: Format) {
+  constructor(dataDir: string, table: TableShape, format: Format) {
     const name = `${table.name}-${table.id.replaceAll('-', '')}`;
     this.directory = join(dataDir, table.keyspace.name, name);
     this.#table = table;
