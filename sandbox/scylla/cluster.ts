@@ -150,6 +150,11 @@ class ClusterControls extends DataControls {
     return this.#state.balancing.value;
   }
 
+  /** As if every node had been restarted with this option. */
+  reconfigure(options: Pick<ScyllaClusterOptions, 'rfRackValidKeyspaces'>): void {
+    Object.assign(this.#state.settings, options);
+  }
+
   setBalancing(enabled: boolean): void {
     this.#state.balancing.set(enabled, { byOperator: true });
   }
