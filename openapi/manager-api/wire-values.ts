@@ -62,3 +62,13 @@ export const created = {
 };
 
 export const versionReply = z.object({ version: z.string() });
+
+/** For a list that a reply leaves out when it is empty. */
+export function orAbsent<Item>(items: Item[]): Item[] | undefined {
+  return items.length > 0 ? items : undefined;
+}
+
+/** Go writes an empty list as `null`. */
+export function orNull<Item>(items: Item[]): Item[] | null {
+  return orAbsent(items) ?? null;
+}

@@ -1,6 +1,7 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { Registry } from 'prom-client';
 import type { Logger } from '../../common/service/logger.ts';
+import { orNull } from '../../openapi/manager-api/wire-values.ts';
 import type { ScrapeTarget, ScrapeTargets } from '../monitoring/scrape-targets.ts';
 import { createHttpApp } from './http-app.ts';
 
@@ -21,7 +22,7 @@ export function createMetricsApi(
   ): Promise<object[] | null> {
     const entries = (await targets.list()).map(write);
     reply.header('x-consul-index', ++index);
-    return entries.length > 0 ? entries : null;
+    return orNull(entries);
   }
 
   app.get('/metrics', async (_request, reply) =>

@@ -1,4 +1,5 @@
 import type { OutstandingChange } from '../../openapi/manager-api/run.ts';
+import { orAbsent } from '../../openapi/manager-api/wire-values.ts';
 import type { OutstandingChange as JournalChange } from '../cluster/journal.ts';
 import type { TaskRecords } from '../scheduler/task-records.ts';
 import { labelOf } from '../scheduler/task.ts';
@@ -18,5 +19,5 @@ export function writeOutstanding(
         task: task && labelOf(task),
       };
     });
-  return left.length > 0 ? left : undefined;
+  return orAbsent(left);
 }

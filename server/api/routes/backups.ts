@@ -8,7 +8,7 @@ import {
   backupSchemaReply,
 } from '../../../openapi/manager-api/backup.ts';
 import { clusterParams as params } from '../../../openapi/manager-api/cluster.ts';
-import { done } from '../../../openapi/manager-api/wire-values.ts';
+import { done, orNull } from '../../../openapi/manager-api/wire-values.ts';
 import type { ClusterRegistry } from '../../cluster/registry.ts';
 import type { BackupLibrary } from '../../tasks/backup/library.ts';
 import { addWarnings } from '../http-app.ts';
@@ -16,11 +16,6 @@ import type { Routes } from '../manager-api.ts';
 
 const PATH = '/cluster/:cluster/backups';
 const tags = ['backups'];
-
-/** ScyllaDB Manager sends an empty list as `null`. */
-function orNull<Item>(items: Item[]): Item[] | null {
-  return items.length > 0 ? items : null;
-}
 
 export function backupRoutes(clusters: ClusterRegistry, library: BackupLibrary): Routes {
   const idOf = async (request: { params: { cluster: string } }): Promise<string> =>

@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import type { listTasksQuery, TaskListItem } from '../../../openapi/manager-api/task.ts';
 import { writeTime, writeTimeOrNull } from '../../../openapi/manager-api/wire-times.ts';
+import { orNull } from '../../../openapi/manager-api/wire-values.ts';
 import { startTimesAfter } from '../../scheduler/schedule.ts';
 import type { Scheduler } from '../../scheduler/scheduler.ts';
 import type { TaskRecords } from '../../scheduler/task-records.ts';
@@ -33,7 +34,7 @@ export function listTasks(
     .map((task) =>
       query.short ? writeShortTask(task) : writeItem(needs, task, query.task_id !== undefined),
     );
-  return items.length > 0 ? items : null;
+  return orNull(items);
 }
 
 function writeItem(

@@ -15,7 +15,7 @@ import {
 } from '../../../openapi/manager-api/task.ts';
 import { RESUME_TASK_ID } from '../../../openapi/manager-api/wire-constants.ts';
 import { writeTime } from '../../../openapi/manager-api/wire-times.ts';
-import { created, done } from '../../../openapi/manager-api/wire-values.ts';
+import { created, done, orAbsent } from '../../../openapi/manager-api/wire-values.ts';
 import { firstStartTimes, repeats } from '../../scheduler/schedule.ts';
 import { addWarnings, clientGone } from '../http-app.ts';
 import { API_PREFIX, type Routes } from '../manager-api.ts';
@@ -93,7 +93,7 @@ export function taskRoutes(needs: Needs): Routes {
         return {
           ...plan,
           next_activations: runsOnceNow ? undefined : starts.map(writeTime),
-          warnings: warnings.length > 0 ? warnings : undefined,
+          warnings: orAbsent(warnings),
         };
       },
     );

@@ -6,6 +6,7 @@ import { formatDuration, MINUTE } from '../../../common/time/duration.ts';
 import type { RepairStatus } from '../../../openapi/manager-api/repair.ts';
 import type { ClusterReport, ProtectionReport } from '../../../openapi/manager-api/report.ts';
 import { writeTime } from '../../../openapi/manager-api/wire-times.ts';
+import { orAbsent } from '../../../openapi/manager-api/wire-values.ts';
 import type { Catalogue } from '../../catalogue/catalogue.ts';
 import type { Findings } from '../../catalogue/findings.ts';
 import type { ClusterConnection } from '../../cluster/cluster-connection.ts';
@@ -137,7 +138,7 @@ function tablesAtRisk({ tables }: RepairStatus): ClusterReport['repair'] {
   return {
     tables: tables.length,
     at_risk: atRisk.sort((a, b) => urgency(a.seconds_left) - urgency(b.seconds_left)),
-    not_repairable: unrepairable.length > 0 ? unrepairable : undefined,
+    not_repairable: orAbsent(unrepairable),
   };
 }
 

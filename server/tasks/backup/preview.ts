@@ -2,6 +2,7 @@ import { formatLocation } from '../../../common/backup-format/location.ts';
 import { snapshotTagAt } from '../../../common/backup-format/snapshot-tag.ts';
 import { sumOf } from '../../../common/sum.ts';
 import type { BackupTarget } from '../../../openapi/manager-api/backup.ts';
+import { orAbsent } from '../../../openapi/manager-api/wire-values.ts';
 import { BACKUP_TYPE } from '../../catalogue/backup-tasks.ts';
 import { policiesOf, staleBackups, type Retained } from '../../catalogue/retention.ts';
 import type { ClusterConnection } from '../../cluster/cluster-connection.ts';
@@ -65,8 +66,4 @@ async function expiredTags(
   return staleBackups([...next, ...backups], policies, { now, spared: new Set() })
     .filter((backup) => backup.state !== 'unfinished' && !next.includes(backup))
     .map(({ tag }) => tag);
-}
-
-function orAbsent<Item>(list: Item[]): Item[] | undefined {
-  return list.length > 0 ? list : undefined;
 }

@@ -5,6 +5,7 @@ import type {
   BackupProgress,
   BackupStage,
 } from '../../../openapi/manager-api/backup.ts';
+import { orAbsent } from '../../../openapi/manager-api/wire-values.ts';
 import type { TableUpload } from '../../../openapi/node-api/backup.ts';
 import type { BackupMetrics } from './metrics.ts';
 import type { BackupOptions } from './options.ts';
@@ -86,7 +87,7 @@ export class RunProgress {
       ...total,
       completed_at: nodes.length === this.#nodes.size ? total.completed_at : null,
       ...this.#backup,
-      hosts: hosts.length > 0 ? hosts : undefined,
+      hosts: orAbsent(hosts),
       stage: this.stage,
       retention_lock_mode: this.#properties.lockMode,
       override_retention_lock: this.#properties.overrideLock,

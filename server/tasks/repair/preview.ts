@@ -1,5 +1,6 @@
 import { groupBy } from '../../../common/group-by.ts';
 import type { RepairProperties, RepairTarget } from '../../../openapi/manager-api/repair.ts';
+import { orAbsent } from '../../../openapi/manager-api/wire-values.ts';
 import type { ClusterConnector } from '../../cluster/cluster-connection.ts';
 import type { TaskSpec } from '../../scheduler/task-kind.ts';
 import { warnOfRareRepair } from './deadlines.ts';
@@ -33,13 +34,9 @@ export function previewRepair(
         }),
       ),
       dc: view.dcs,
-      ignore_hosts: unlessEmpty(view.ignored.map((node) => node.address)),
-      left_out: unlessEmpty(leftOut),
-      warnings: unlessEmpty(warnings),
+      ignore_hosts: orAbsent(view.ignored.map((node) => node.address)),
+      left_out: orAbsent(leftOut),
+      warnings: orAbsent(warnings),
     };
   });
-}
-
-function unlessEmpty<Item>(items: Item[]): Item[] | undefined {
-  return items.length > 0 ? items : undefined;
 }

@@ -1,6 +1,7 @@
 import { formatLocation } from '../../../common/backup-format/location.ts';
 import type { NodeValidation } from '../../../openapi/manager-api/validate.ts';
 import { writeTimeOrNull } from '../../../openapi/manager-api/wire-times.ts';
+import { orNull } from '../../../openapi/manager-api/wire-values.ts';
 import type { Topology } from '../../cluster/topology.ts';
 import { inspectionOf, type Subject } from './plan/subjects.ts';
 
@@ -30,7 +31,7 @@ function rowOf(subject: Subject, topology: Topology): NodeValidation {
     manifests: counts.manifests,
     scanned_files: counts.scannedFiles,
     versioned_files: counts.versionedFiles,
-    broken_snapshots: broken.length > 0 ? broken : null,
+    broken_snapshots: orNull(broken),
     missing_files: missing,
     damaged_files: damage.length - missing,
     bad_files: damage
