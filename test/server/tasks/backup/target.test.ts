@@ -144,6 +144,25 @@ test('the saved schema has a table that was made, and one that was dropped, duri
   expect(rows.map((row: any) => row.name)).toEqual(['carts', 'orders']);
 });
 
+test('a backup warns of each table whose statement a restore could not replay', async () => {
+  const world = createWorld({ tables: ['shop.orders', 'shop.commented', 'shop.unescaped'] });
+  world.statements.set('shop.commented', '/* shop.commented cannot be described */');
+  world.statements.set(
+    'shop.unescaped',
+    "CREATE TABLE shop.unescaped (key text PRIMARY KEY) WITH comment = 'it's';",
+  );
+
+  const whole = await world.backUp(world.addTask());
+  const plain = await world.backUp(world.addTask({ keyspace: ['shop.orders'] }));
+
+  expect(whole.notices).toEqual([
+    expect.stringContaining(
+      'no statement that a restore can replay for shop.commented, shop.unescaped;',
+    ),
+  ]);
+  expect(plain.notices).toEqual([]);
+});
+
 test('--upload-parallel gives each named datacenter its own pool', async () => {
   const world = createWorld({ dcs: ['dc1', 'dc1', 'dc2'] });
   for (const node of world.nodes) node.write('shop.orders', sstable(1, 'rows'));

@@ -78,6 +78,8 @@ export class World {
   readonly allNodes: ScriptedNode[] = [];
   nodes: ScriptedNode[] = [];
   tables: string[];
+  /** By table: what `DESCRIBE` gives in place of a plain statement. */
+  readonly statements = new Map<string, string>();
   tasks: Task[] = [];
   /** By keyspace: the replicas of each range. Others are on every node. */
   readonly rings = new Map<string, ScriptedNode[][]>();
@@ -371,7 +373,8 @@ export class World {
         keyspace_name: table.split('.')[0],
         type: 'table',
         name: table.split('.')[1],
-        create_statement: `CREATE TABLE ${table} (key text PRIMARY KEY);`,
+        create_statement:
+          this.statements.get(table) ?? `CREATE TABLE ${table} (key text PRIMARY KEY);`,
       }));
     return {
       settings: { id: this.clusterId, name: 'world', secrets: {} },
