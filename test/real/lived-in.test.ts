@@ -42,10 +42,10 @@ async function keyValueTable(table: string, count: number, options = '') {
   return fill(table, count);
 }
 
-async function backUp(keyspace: string) {
+async function backUp(...keyspace: string[]) {
   const { progress, run } = await d.runTask('backup', {
     location: [d.location],
-    keyspace: [keyspace],
+    keyspace,
   });
   expect(run.notices ?? []).toEqual([]);
   return progress.snapshot_tag as string;
@@ -355,6 +355,39 @@ describe('views', () => {
         Buffer.alloc(bytes),
       ]);
   }
+
+  it('in two keyspaces do not hold up the restore of the schema', async () => {
+    const viewed = ['first', 'second'];
+    const builds = async (keyspace: string) =>
+      Object.values(
+        await d.cassandra.nodes[0]!.exec<object>('getViewBuildStatuses', [keyspace, 'v']),
+      );
+    let rows = {};
+    for (const keyspace of viewed) {
+      await createKeyspace(keyspace);
+      // The second table is created after the first one's view.
+      for (const table of ['t', 'u']) rows = await keyValueTable(`${keyspace}.${table}`, 3);
+      await run(
+        `CREATE MATERIALIZED VIEW ${keyspace}.v AS SELECT * FROM ${keyspace}.t
+           WHERE value IS NOT NULL AND key IS NOT NULL PRIMARY KEY (value, key)`,
+      );
+      await expect
+        .poll(() => builds(keyspace), { timeout: 60_000 })
+        .toEqual(Array(3).fill('SUCCESS'));
+    }
+    const tag = await backUp(...viewed);
+    await run(...viewed.map((keyspace) => `DROP KEYSPACE ${keyspace}`));
+    const stalls = () =>
+      d.cassandra.nodes.map(({ program }) => program.log().split('schema to converge').length);
+    const before = stalls();
+
+    await restoreOk(tag, '--restore-schema', '-K', viewed.join());
+    expect(stalls()).toEqual(before);
+    for (const keyspace of viewed) {
+      await d.expectRows(`${keyspace}.t`, rows);
+      expect(await count(`${keyspace}.v`)).toBe(3);
+    }
+  });
 
   it('are whole though a hundred rows are too much for one write', async () => {
     const write = await wideTable('wide');

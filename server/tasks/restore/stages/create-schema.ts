@@ -1,29 +1,29 @@
+import { mapSettled } from '../../../../common/concurrency.ts';
 import { inContext, invalid } from '../../../../common/errors.ts';
 import { formatTable } from '../../../../common/tables/table-name.ts';
 import { firstFew } from '../../../../common/text/summarize.ts';
+import { getViewBuild } from '../../../../openapi/node-api/node.ts';
 import { CqlRefusal } from '../../../cluster/cql-session.ts';
 import { definitionOf, storageOf } from '../../../schema/live/alternator-tables.ts';
 import { awaitSchemaOn, changeSchema } from '../../../schema/live/change-schema.ts';
 import { readLiveSchema } from '../../../schema/live/definitions.ts';
 import { readTableSettings } from '../../../schema/live/table-settings.ts';
-import { describeObject, isAboutLog } from '../../../schema/schema.ts';
+import { describeObject, isAboutLog, type SchemaObject } from '../../../schema/schema.ts';
 import {
   createdSchema,
   existingIn,
   finishedSchemas,
   type CreatedSchema,
 } from '../changes/created-schema.ts';
+import { loadFillsViews } from '../plan/read-originals.ts';
 import type { RestorePlan, SchemaWork } from '../plan/restore-plan.ts';
 import { signatureOf } from '../plan/schema/plan-schema.ts';
 import type { Run } from '../run-state.ts';
 import { createPlannedAlternatorTable } from './create-alternator-table.ts';
+import { awaitBuilds } from './view-builds.ts';
 
 /** Creates all of the schema or none of it. */
-export async function createSchema(
-  run: Run,
-  { nodes }: RestorePlan,
-  work: SchemaWork,
-): Promise<void> {
+export async function createSchema(run: Run, plan: RestorePlan, work: SchemaWork): Promise<void> {
   const { changes, context, needs, signal } = run;
   const created: CreatedSchema = {
     objects: work.objects.map((object) => {
@@ -35,9 +35,9 @@ export async function createSchema(
   try {
     await changes.make(createdSchema, context.taskId, {
       read: () => Promise.resolve(created),
-      apply: () => createAll(run, work),
+      apply: () => createAll(run, plan, work),
     });
-    await awaitSchemaOn(nodes, signal);
+    await awaitSchemaOn(plan.nodes, signal);
   } catch (error) {
     await takeBack(run, created).catch(() => undefined);
     throw error;
@@ -62,7 +62,8 @@ export async function settleEarlierSchema(run: Run): Promise<boolean> {
   );
 }
 
-async function createAll({ cluster, signal }: Run, work: SchemaWork): Promise<void> {
+async function createAll(run: Run, plan: RestorePlan, work: SchemaWork): Promise<void> {
+  const { cluster, signal } = run;
   for (const table of work.alternatorTables) {
     signal.throwIfAborted();
     await createPlannedAlternatorTable(cluster, table);
@@ -80,7 +81,30 @@ async function createAll({ cluster, signal }: Run, work: SchemaWork): Promise<vo
       const isFinal = error instanceof CqlRefusal && error.reason !== 'already_exists';
       throw isFinal ? invalid(problem.message, error) : problem;
     });
+    if (object.kind === 'view' && loadFillsViews(plan.capabilities)) {
+      await awaitEmptyView(run, plan, object);
+    }
   }
+}
+
+/**
+ * A Cassandra node builds views on one thread, and each step first waits ten seconds for the nodes
+ * to agree on the schema. A schema change waits for its keyspace's steps. If those are queued behind
+ * another keyspace's, the two wait for each other, once for every token range.
+ */
+async function awaitEmptyView(
+  { needs, signal }: Run,
+  { nodes }: RestorePlan,
+  { keyspace, name, baseTable = '', statements: [{ cql }] }: SchemaObject,
+): Promise<void> {
+  const view = { type: 'view', keyspace, name, baseTable } as const;
+  await awaitSchemaOn(nodes, signal);
+  await awaitBuilds(
+    [{ ...view, create: cql, status: 'UNKNOWN' }],
+    () => mapSettled(nodes, ({ agent }) => agent.call(getViewBuild, view, { signal })),
+    needs.clock,
+    signal,
+  );
 }
 
 /** If this fails, the change stays in the journal and is shown as outstanding. */
