@@ -33,6 +33,12 @@ export class LivedCluster {
       sasi_indexes_enabled: true,
       column_index_size: '1KiB',
       auto_snapshot: false,
+      // With one, a schema change of one history can wait for minutes behind another's view.
+      concurrent_materialized_view_builders: 256,
+      // Otherwise a node forgets a table's `cdc = true` when it next reads its schema.
+      cdc_enabled: true,
+      cdc_block_writes: false,
+      cdc_total_space: '256MiB',
       ...(release !== '4.1' && { dynamic_data_masking_enabled: true }),
       ...(format === 'bti' && {
         sstable: { selected_format: format },
@@ -86,7 +92,8 @@ export class LivedCluster {
     const { deployment } = this;
     const task = await deployment.startTask(type, properties);
     // It may have to wait for the tasks of other histories.
-    const { progress } = await deployment.waitForStatus(task, 'DONE', { timeoutMs: 600_000 });
+    const waiting = { timeoutMs: 600_000, intervalMs: 200 };
+    const { progress } = await deployment.waitForStatus(task, 'DONE', waiting);
     return progress;
   }
 
