@@ -51,6 +51,8 @@ export class LivedCluster {
       '-Dcassandra.test.flush_local_schema_changes=false',
       // Otherwise 5.0 refuses a second rebuild of a keyspace.
       '-Dcassandra.reset_bootstrap_progress=true',
+      // By default a thread wakes every 2 ms to read the clock.
+      '-Dcassandra.approximate_time_precision_ms=50',
     ];
     const cassandra = { yaml, javaOptions };
     await this.deployment.start({ engine: 'cassandra', release, nodes: NODES, cassandra });

@@ -5,7 +5,7 @@ import { LivedCluster, type ClusterChoice } from './lived-cluster.ts';
 import { planOf } from './plan.ts';
 
 // Each schema change leaves tombstones that every later one must read.
-const HISTORIES_ON_A_CLUSTER = 25;
+const HISTORIES_ON_A_CLUSTER = 40;
 
 /** Plays histories on one cluster at a time, `parallel` of them at once. */
 export async function soakCassandra(
