@@ -8,6 +8,7 @@ import { Turns } from './turns.ts';
 export const { one: ONE, quorum: QUORUM, all: ALL } = driver.types.consistencies;
 
 const STORAGE_PROXY = 'org.apache.cassandra.db:type=StorageProxy';
+const NEW_VIEW = /^CREATE MATERIALIZED VIEW "(\w+)"\."(\w+)"/;
 
 export interface ClusterChoice {
   release: string;
@@ -80,12 +81,28 @@ export class LivedCluster {
   }
 
   async changeSchema(...statements: string[]) {
-    for (const statement of statements) await this.query(statement);
+    for (const statement of statements) {
+      await this.query(statement);
+      const [, keyspace, view] = NEW_VIEW.exec(statement) ?? [];
+      if (keyspace && view) await this.#awaitBuild(keyspace, view);
+    }
     const versions = () => this.nodes[0]!.read<object>('SchemaVersions', STORAGE_PROXY);
     await waitUntil(
       'the nodes to agree on the schema',
       async () => Object.keys(await versions()).length === 1,
       { intervalMs: 20 },
+    );
+  }
+
+  /** A new SAI index or a truncation interrupts the build, and that fails a schema change. */
+  async #awaitBuild(keyspace: string, view: string) {
+    await waitUntil(
+      `${keyspace}.${view} to be built`,
+      async () => {
+        const states = await this.nodes[0]!.exec<object>('getViewBuildStatuses', [keyspace, view]);
+        return Object.values(states).every((state) => state === 'SUCCESS');
+      },
+      { intervalMs: 200 },
     );
   }
 
