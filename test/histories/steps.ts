@@ -10,8 +10,12 @@ export const UPKEEP = [
 /** How replicas come by what they lack. */
 export const MENDING = ['repair task', 'full repair', 'incremental repair', 'rebuild'] as const;
 export const RESTORES = [
-  ...['into a dropped keyspace', 'into a dropped table', 'after a truncation', '1-1'],
-  ...['as another keyspace', 'as another table'],
+  'into a dropped keyspace',
+  'into a dropped table',
+  'after a truncation',
+  '1-1',
+  'as another keyspace',
+  'as another table',
 ] as const;
 
 export interface NodeStep {

@@ -55,7 +55,14 @@ async function backUp(...keyspace: string[]) {
 async function restore(tag: string, ...flags: string[]) {
   const wait = flags.includes('--dry-run') ? [] : ['--wait', '-r', '0'];
   const { code, stdout, stderr } = await d.sctool(
-    ...['restore', '-L', d.location, '-T', tag, '--restore-tables', ...wait, ...flags],
+    'restore',
+    '-L',
+    d.location,
+    '-T',
+    tag,
+    '--restore-tables',
+    ...wait,
+    ...flags,
   );
   return { code, output: stdout + stderr };
 }
@@ -101,8 +108,17 @@ describe('SSTables that were streamed whole', () => {
     await d.runTask('validate_backup', { location: [d.location], read_data: 100 });
     const directory = join(d.sandbox.directory, 'downloaded');
     const download = await runProgram('scylla-manager-agent', [
-      ...['download-files', '-c', d.agents[0]!.configFile, '-L', d.location],
-      ...['-T', second, '-d', directory, '-K', 'streamed'],
+      'download-files',
+      '-c',
+      d.agents[0]!.configFile,
+      '-L',
+      d.location,
+      '-T',
+      second,
+      '-d',
+      directory,
+      '-K',
+      'streamed',
     ]);
     expect(download.code, download.stderr).toBe(0);
     await run('TRUNCATE streamed.twice');
