@@ -35,8 +35,12 @@ describe.each(['5.0', '4.1'])('the plans of 100 seeds for Cassandra %s', (releas
     const steps = plans.flatMap((plan) => plan.steps);
     expect(new Set(steps.map((step) => ('way' in step ? step.way : step.kind)))).toEqual(
       new Set([
-        ...['create the schema', 'write', 'delete', 'back up'],
-        ...['write while a node is down', 'write to fewer replicas'],
+        'create the schema',
+        'write',
+        'delete',
+        'back up',
+        'write while a node is down',
+        'write to fewer replicas',
         ...Object.keys(ALTERATIONS),
         ...UPKEEP,
         ...MENDING,
@@ -49,22 +53,22 @@ describe.each(['5.0', '4.1'])('the plans of 100 seeds for Cassandra %s', (releas
     const text = textOf(release);
     const wanted = [
       ...NATIVE_NAMES.map((name) => `" ${name}\\b`),
-      ...[
-        '" list<',
-        '" set<',
-        '" map<',
-        '" tuple<',
-        'frozen<map<',
-        '"inner" frozen<"',
-        '" counter',
-      ],
-      ...[' STATIC', 'COMPACT STORAGE', 'default_time_to_live', 'USING TTL', 'USING TIMESTAMP'],
-      ...[
-        'DELETE FROM .* [<>]=? ',
-        'DELETE "[^"]+" FROM',
-        'DELETE "[^"]+"\\[',
-        'DELETE "[^"]+"\\."',
-      ],
+      '" list<',
+      '" set<',
+      '" map<',
+      '" tuple<',
+      'frozen<map<',
+      '"inner" frozen<"',
+      '" counter',
+      ' STATIC',
+      'COMPACT STORAGE',
+      'default_time_to_live',
+      'USING TTL',
+      'USING TIMESTAMP',
+      'DELETE FROM .* [<>]=? ',
+      'DELETE "[^"]+" FROM',
+      'DELETE "[^"]+"\\[',
+      'DELETE "[^"]+"\\."',
     ];
     expect(wanted.filter((pattern) => !new RegExp(pattern).test(text))).toEqual([]);
   });

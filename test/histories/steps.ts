@@ -4,7 +4,12 @@ export const NODES = 3;
 
 /** What one node does to one table's files. */
 export const UPKEEP = [
-  ...['flush', 'compact', 'cleanup', 'upgradesstables', 'scrub', 'garbagecollect'],
+  'flush',
+  'compact',
+  'cleanup',
+  'upgradesstables',
+  'scrub',
+  'garbagecollect',
   'import',
 ] as const;
 /** How replicas come by what they lack. */
