@@ -102,10 +102,13 @@ export async function readSummary({ components }: LocalSSTable): Promise<Summary
   return { checksums, dataCrc32 };
 }
 
-/** The file may hold the only copy of some rows, so the advice is never to part with it. */
+/**
+ * The file may hold the only copy of some rows, so the advice is never to part with it. A scrub
+ * drops what it cannot copy, and on Cassandra then writes a wrong digest, so it is the last resort.
+ */
 export function rottenSSTable(problem: string, cause?: unknown): Error {
   return failed(
-    `${problem}; the SSTable may be damaged on this node: keep its files, check the disk, then scrub and repair the table`,
+    `${problem}; the SSTable may be damaged on this node: keep its files, check the disk, rewrite the table with \`nodetool upgradesstables -a\` (after a scrub, if that fails), then repair it`,
     cause,
   );
 }

@@ -45,18 +45,24 @@ export async function playNodeStep(cluster: LivedCluster, keyspace: string, step
       return rebuilds.run(node.settings.address, () =>
         node.exec(`rebuild(${TEXT},${TEXT},${TEXT},${TEXT})`, [null, keyspace, null, null]),
       );
-    case 'upgradesstables':
-      return rewrite(node, `upgradeSSTables(${TEXT},boolean,int,${TEXTS})`, [
-        keyspace,
-        false,
-        1,
-        [table],
-      ]);
-    default: {
-      const [name, types, ...first] = REWRITES[kind];
-      return rewrite(node, `${name}(${types},${TEXT},${TEXTS})`, [...first, keyspace, [table]]);
-    }
+    default:
+      return rewriteTable(node, keyspace, table, kind);
   }
+}
+
+export async function rewriteTable(
+  node: CassandraNode,
+  keyspace: string,
+  table: string,
+  kind: keyof typeof REWRITES | 'upgradesstables',
+) {
+  await flush(node, keyspace, [table]);
+  if (kind === 'upgradesstables') {
+    const operation = `upgradeSSTables(${TEXT},boolean,int,${TEXTS})`;
+    return rewrite(node, operation, [keyspace, false, 1, [table]]);
+  }
+  const [name, types, ...first] = REWRITES[kind];
+  return rewrite(node, `${name}(${types},${TEXT},${TEXTS})`, [...first, keyspace, [table]]);
 }
 
 async function rewrite(node: CassandraNode, operation: string, args: unknown[]) {

@@ -42,7 +42,7 @@ describe.each(['5.0', '4.1'])('the plans of 100 seeds for Cassandra %s', (releas
         'write while a node is down',
         'write to fewer replicas',
         ...Object.keys(ALTERATIONS),
-        ...UPKEEP,
+        ...UPKEEP.filter((kind) => kind !== 'scrub' || release === '4.1'),
         ...MENDING,
         ...RESTORES,
       ]),

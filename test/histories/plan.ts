@@ -57,6 +57,12 @@ class Planner {
     return { seed: this.seed, keyspace: name, replicas, steps: this.#steps };
   }
 
+  /** The scrub of 5.0 drops sound partitions that have a TTL or a range deletion. */
+  #upkeep() {
+    const kind = this.#draws.pick(UPKEEP);
+    return kind === 'scrub' && this.#draws.isFive ? 'upgradesstables' : kind;
+  }
+
   #live() {
     const draws = this.#draws;
     const table = draws.pick(this.#keyspace.tables);
@@ -71,7 +77,7 @@ class Planner {
           cql: draws.several(2, 6, () => writes.deletion()).flat(),
         });
       case 'upkeep':
-        return this.#onNode(draws.oneIn(3) ? 'flush' : draws.pick(UPKEEP), table);
+        return this.#onNode(draws.oneIn(3) ? 'flush' : this.#upkeep(), table);
       case 'alter':
         return this.#alter();
       case 'diverge':

@@ -6,6 +6,7 @@ import { writeNodeFiles } from '../../sandbox/cassandra/node-files.ts';
 import { withCql } from '../../sandbox/launcher/cql-client.ts';
 import { runProgram } from '../../sandbox/launcher/programs.ts';
 import { splitStatements } from '../../server/schema/cql/tokens.ts';
+import { rewriteTable } from '../histories/node-steps.ts';
 import { useDeployment } from '../support/deployment.ts';
 
 // A write that is refused for its size can then be small, and a lost one is repeated soon.
@@ -155,6 +156,30 @@ describe('SSTables that were streamed whole', () => {
     await restoreOk(tag, '-K', '*,!partly.lost');
     await d.expectRows('partly.kept', rows);
   });
+});
+
+it('an SSTable that a scrub left with a wrong digest fails the backup, whose advice works', async () => {
+  await createKeyspace('scrubbed');
+  await run(`CREATE TABLE scrubbed.t (k int, c int, v text, PRIMARY KEY (k, c))
+    WITH compression = {'class': 'LZ4Compressor', 'chunk_length_in_kb': 1}`);
+  const insert = 'INSERT INTO scrubbed.t (k, c, v) VALUES (?, ?, ?)';
+  for (const k of [1, 2, 3])
+    for (const c of [1, 2, 3]) await d.cql(insert, [k, c, 'v'.repeat(3000)]);
+  // Cassandra 5.0 gives up on this partition when it has already copied some chunks of it.
+  await run('DELETE FROM scrubbed.t WHERE k = 2 AND c > 5');
+  const node = d.cassandra.nodes[0]!;
+  await rewriteTable(node, 'scrubbed', 't', 'scrub');
+
+  const task = await d.startTask('backup', { location: [d.location], keyspace: ['scrubbed'] });
+  const { run: failed } = await d.waitForStatus(task, 'ERROR');
+  expect(failed.cause).toMatch(/is damaged.*`nodetool upgradesstables -a`.*then repair it/);
+
+  await rewriteTable(node, 'scrubbed', 't', 'upgradesstables');
+  await d.runTask('repair', { keyspace: ['scrubbed'] });
+  const tag = await backUp('scrubbed');
+  await run('TRUNCATE scrubbed.t');
+  await restoreOk(tag);
+  expect(await countOn(0, 'scrubbed.t')).toBe(9);
 });
 
 describe('schemas', () => {
