@@ -1,4 +1,5 @@
 import { printable } from '../common/text/printable.ts';
+import { namingCluster } from '../common/text/suggested-command.ts';
 
 // All output passes through here, so that no text from a server can drive the terminal.
 
@@ -10,8 +11,15 @@ export function printJson(value: unknown): void {
   print(`${JSON.stringify(value, undefined, 2)}\n`);
 }
 
+let typedCluster: string | undefined;
+
+/** Whoever had to type `-c` needs it in the commands that errors and warnings suggest. */
+export function repeatCluster(reference: string): void {
+  typedCluster = reference;
+}
+
 export function printToStderr(text: string): void {
-  process.stderr.write(printable(text));
+  process.stderr.write(printable(typedCluster ? namingCluster(text, { id: typedCluster }) : text));
 }
 
 const warned = new Set<string>();

@@ -3,7 +3,7 @@ import { connect } from '../api/connection.ts';
 import { ManagerApi } from '../api/manager-api.ts';
 import { warnOfEmptySelection } from '../flags/common-flags.ts';
 import { likelyMeant } from '../flags/suggest.ts';
-import { print, printToStderr } from '../terminal.ts';
+import { print, printToStderr, repeatCluster } from '../terminal.ts';
 import { type Command, visibleSubcommands } from './command.ts';
 import { renderHelp } from './help.ts';
 import { readFlags, requireBoth, splitWords } from './read-flags.ts';
@@ -25,6 +25,8 @@ export async function dispatch(root: Command, words: readonly string[]): Promise
   const argument = await argumentOf(found, typed.operands);
   const flags = await readFlags(flagsOf(command), typed.flags);
   requireBoth(flags, 'api-cert-file', 'api-key-file');
+  const isTyped = typed.flags.some(([name]) => name === 'cluster');
+  if (isTyped && typeof flags.cluster === 'string') repeatCluster(flags.cluster);
   warnOfEmptySelection(flags);
   await command.run({ api: new ManagerApi(connect(flags)), flags, argument });
 }

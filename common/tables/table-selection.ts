@@ -1,6 +1,6 @@
 import { invalid } from '../errors.ts';
 import { EMPTY_SELECTION } from '../text/empty-selection.ts';
-import { globFilter, tidyPatterns } from '../text/glob.ts';
+import { compileGlob, globFilter, tidyPatterns } from '../text/glob.ts';
 import { mostSimilar } from '../text/most-similar.ts';
 import { formatTable, type TableName } from './table-name.ts';
 
@@ -33,11 +33,20 @@ export class TableSelection {
     const patterns = tidyPatterns(this.patterns);
     if (patterns.length === 0) return this.patterns.length > 0 ? [EMPTY_SELECTION] : [];
     return patterns.flatMap((pattern) => {
+      if (pattern === '!') return '--keyspace has a "!" without a name, which excludes nothing';
       const known = pattern.startsWith('!') ? [...tables, ...others] : tables;
       if (matchesAny(pattern, known)) return [];
       const nearest = nearestName(pattern, tables);
       return `--keyspace ${pattern} matches no table${nearest ? `; the nearest name is ${nearest}` : ''}`;
     });
+  }
+
+  /** The likely reasons why it selects none of the tables. */
+  whyEmpty(tables: readonly TableName[]): string[] {
+    const patterns = tidyPatterns(this.patterns);
+    if (patterns.length === 0) return [];
+    if (!patterns.every((pattern) => pattern.startsWith('!'))) return this.warnings(tables);
+    return [`exclusions alone select nothing: write --keyspace '*,${patterns.join()}'`];
   }
 }
 
@@ -47,6 +56,8 @@ function withTablePart(pattern: string): string {
       `invalid keyspace pattern ${JSON.stringify(pattern)}: missing keyspace before the dot`,
     );
   }
+  // So that an error quotes it as it was typed.
+  compileGlob(pattern);
   return pattern.includes('.') ? pattern : `${pattern}.*`;
 }
 

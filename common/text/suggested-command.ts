@@ -25,9 +25,13 @@ export function sctoolLine(command: string, cluster: NamedCluster, ...rest: stri
     .join(' ');
 }
 
+const FOR_ONE_CLUSTER = /"(sctool (?!cluster (?:add|list)|export|import|apply|version)[^"]+)"/g;
+
 /** Adds `-c` to the commands that a message suggests, since its reader may manage many clusters. */
 export function namingCluster(message: string, cluster: NamedCluster): string {
-  return message.replace(/"(sctool (?!cluster (?:add|list))[^"]+)"/g, (quoted, command: string) =>
-    / (-c|--cluster)\b/.test(command) ? quoted : `"${command} -c ${clusterWord(cluster)}"`,
+  return message.replace(FOR_ONE_CLUSTER, (quoted, command: string) =>
+    / (-c|--cluster|--help)\b/.test(command)
+      ? quoted
+      : `"${command} -c ${shellWord(clusterWord(cluster))}"`,
   );
 }

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { invalid } from '../../common/errors.ts';
 import { formatTable, type TableName } from '../../common/tables/table-name.ts';
+import { nearestName } from '../../common/tables/table-selection.ts';
 
 const NEW_NAME = /^\w{1,48}$/;
 // Names have at most 48 characters, and ScyllaDB appends `_index` to that of an index.
@@ -41,15 +42,24 @@ export class Renaming {
     );
   }
 
-  /** Refuses entries that match nothing, which would send data to the old name, and collisions. */
-  check(tables: readonly TableName[], keyspaces: readonly string[] = []): void {
+  /** Refuses entries that match nothing, which would send data to the old name. */
+  requireKnown(tables: readonly TableName[], keyspaces: readonly string[]): void {
     const known = new Set([
       ...keyspaces,
       ...tables.flatMap((table) => [table.keyspace, formatTable(table)]),
     ]);
     for (const name of [...this.#keyspaces.keys(), ...this.#tables.keys()]) {
-      if (!known.has(name)) throw invalid(`--rename: ${name} is not among what is being restored`);
+      if (known.has(name)) continue;
+      const nearest = nearestName(name, tables);
+      throw invalid(
+        `--rename: ${name} is not among what is being restored${nearest ? `; the nearest name is ${nearest}` : ''}`,
+      );
     }
+  }
+
+  /** Refuses those, and collisions. */
+  check(tables: readonly TableName[], keyspaces: readonly string[] = []): void {
+    this.requireKnown(tables, keyspaces);
     const sources = new Map<string, string>();
     for (const table of tables) {
       const target = formatTable(this.table(table));

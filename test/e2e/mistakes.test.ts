@@ -61,8 +61,27 @@ test.each([
   'backup -L LOCATION -K shpo --wait',
   'restore -L LOCATION -T TAG --restore-tables -K shpo --wait',
   'restore -L LOCATION -T TAG --restore-schema -K shpo --wait',
+  'restore -L LOCATION -T latest --restore-tables -K shpo --wait',
+  'restore -L LOCATION -T latest --restore-tables -K shpo* --wait',
+  'restore -L LOCATION -T TAG --restore-schema -K shop --rename shpo=copy --wait',
   'repair -K shpo --wait',
-])('an unknown keyspace is named: %s', (line) => expectOneClearLine(line, 'shpo'));
+])('an unknown keyspace is named: %s', (line) =>
+  expectOneClearLine(line, 'shpo', /nearest name is shop\b/),
+);
+
+test.each([
+  'backup -L LOCATION -K !shop',
+  'restore -L LOCATION -T TAG --restore-tables -K !shop',
+  'repair -K !shop',
+])('exclusions alone are explained: %s', (line) =>
+  expectOneClearLine(line, "--keyspace '*,!shop'"),
+);
+
+test('a suggested command has the -c that was typed', () =>
+  expectOneClearLine(
+    `restore -c test -L LOCATION -T ${UNKNOWN_TAG} --restore-tables`,
+    '"sctool backup list -c test"',
+  ));
 
 test.each([
   'backup -L LOCATION --dry-run',

@@ -11,7 +11,7 @@ import { parseInput } from '../parse-input.ts';
 /** What to repair. `purpose` decides only which advice an error gives and what is refused. */
 export interface RepairScope extends Omit<RepairProperties, 'continue'> {
   purpose: 'repair' | 'tablet_repair' | 'restore';
-  selection: Pick<TableSelection, 'has' | 'warnings'>;
+  selection: Pick<TableSelection, 'has' | 'warnings' | 'whyEmpty'>;
 }
 
 export function parseRepairOptions(raw: RawProperties): RepairProperties {
@@ -36,6 +36,8 @@ export function scopeOf(
   return {
     ...properties,
     purpose,
-    selection: isDefault ? { has: selection.has, warnings: () => [] } : selection,
+    selection: isDefault
+      ? { has: selection.has, warnings: () => [], whyEmpty: () => [] }
+      : selection,
   };
 }

@@ -99,7 +99,11 @@ export class RepairService {
     const scope: RepairScope = {
       ...repairProperties.parse({ intensity: 0, allow_empty: true }),
       purpose: 'restore',
-      selection: { has: (table) => names.has(formatTable(table)), warnings: () => [] },
+      selection: {
+        has: (table) => names.has(formatTable(table)),
+        warnings: () => [],
+        whyEmpty: () => [],
+      },
     };
     return this.repair(request, scope, repairProgressOf);
   }

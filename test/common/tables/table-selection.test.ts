@@ -26,6 +26,12 @@ it('warns of a blank value, but not of none', () => {
   expect(new TableSelection().warnings(TABLES)).toEqual([]);
 });
 
+it('warns of an exclusion without a name', () => {
+  expect(new TableSelection(['*', '!']).warnings(TABLES)).toEqual([
+    expect.stringMatching('nothing'),
+  ]);
+});
+
 it('lets a table that is never taken be excluded, but not asked for', () => {
   const others = [tableOf('system.local')];
   expect(new TableSelection(['*', '!system']).warnings(TABLES, others)).toEqual([]);

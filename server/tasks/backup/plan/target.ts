@@ -166,9 +166,8 @@ function chooseTables(
   if (tables.length === 0) {
     const names = eligible.filter(({ internal }) => !internal).map(({ keyspace }) => keyspace);
     const known = [...new Set(names)].sort();
-    throw invalid(
-      `no keyspace matched criteria ${selection.patterns.join(',')}; the cluster has ${known.join(', ') || 'only system keyspaces'}`,
-    );
+    const problem = `no keyspace matched criteria ${selection.patterns.join(',')}; the cluster has ${known.join(', ') || 'only system keyspaces'}`;
+    throw invalid([problem, ...selection.whyEmpty(eligible)].join('; '));
   }
   const takeable = all.filter(
     (table) => isWorthKeeping(table) || table.keyspace === SCHEMA_KEYSPACE,

@@ -56,10 +56,9 @@ export async function planRepair(
     const cause = first
       ? `${first.keyspace}.${first.table} is left out because ${first.reason}`
       : `no replicated table matches ${describeFilter(scope)}`;
-    const slips = scope.selection.warnings(view.tables);
-    throw invalid(
-      [`nothing to repair: ${cause}`, ...slips, '--allow-empty accepts this'].join('; '),
-    );
+    const slips = scope.selection.whyEmpty(view.tables);
+    const advice = slips.length > 0 ? slips : ['--allow-empty accepts this'];
+    throw invalid([`nothing to repair: ${cause}`, ...advice].join('; '));
   }
 
   const sizes = await measureOnNodes([...view.nodes.values()].filter(isLive), chosen, signal);

@@ -50,8 +50,11 @@ async function latestOf(
   const wanted = [...groupBy(complete, ({ taskId }) => taskId).values()]
     .flatMap(([newest]) => newest?.tables ?? [])
     .filter((name) => !ownTables.purposeOf(name) && options.selection.has(name));
+  // A pattern that no backup has is a slip, which the plan explains.
+  const slips = options.selection.lackingIn(complete.flatMap(({ tables }) => tables));
   for (const backup of complete) {
-    if (await covers(backup, wanted, request)) return backup;
+    const hasAll = options.selection.lackingIn(backup.tables).length === slips.length;
+    if (hasAll && (await covers(backup, wanted, request))) return backup;
   }
   const damaged = backups.find(({ state }) => state === 'damaged');
   const partialAdvice = damaged
@@ -80,9 +83,8 @@ function isComplete(backup: StoredBackup, { options }: PlanRequest): boolean {
 async function covers(
   backup: StoredBackup,
   wanted: TableName[],
-  { options, signal }: PlanRequest,
+  { signal }: PlanRequest,
 ): Promise<boolean> {
-  if (options.selection.lackingIn(backup.tables).length > 0) return false;
   const held = new Set(backup.tables.map(formatTable));
   const lacking = wanted.filter((table) => !held.has(formatTable(table)));
   if (lacking.length === 0) return true;

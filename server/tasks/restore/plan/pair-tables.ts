@@ -72,9 +72,9 @@ export function checkPatterns(
 }
 
 export function nothingSelected({ options, backup }: Planning): Error {
-  return invalid(
-    `keyspace: nothing that can be restored from backup ${backup.tag} matches ${options.keyspace.join(',') || '*'}; see "sctool backup list --show-tables"`,
-  );
+  const problem = `keyspace: nothing that can be restored from backup ${backup.tag} matches ${options.keyspace.join(',') || '*'}`;
+  const slips = options.selection.whyEmpty(backup.tables);
+  return invalid([problem, ...slips, 'see "sctool backup list --show-tables"'].join('; '));
 }
 
 /** Each node's own state, and what the database derives from other tables. */

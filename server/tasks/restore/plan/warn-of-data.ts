@@ -10,7 +10,7 @@ import type { Planning } from './restore-plan.ts';
 
 /** Says, for each table that is not empty, what merging the backup into it will give. */
 export async function warnOfData(
-  { backup, cluster, nodes, needs, warn }: Planning,
+  { backup, cluster, nodes, needs, capabilities, warn }: Planning,
   tables: readonly TableName[],
   live: Schema,
   leftovers: Leftovers,
@@ -20,6 +20,9 @@ export async function warnOfData(
   const settings = await readTableSettings(cluster);
   const held = new Map(leftovers.tombstones.map((rule) => [formatTable(rule), rule]));
   const ageMs = needs.clock.now() - snapshotTagTime(backup.tag);
+  const beside = capabilities.describeSchema
+    ? 'restore beside the table with --restore-schema and --rename'
+    : 'create a table like it by CQL, and restore into that with --rename';
   for (const table of filled) {
     const name = formatTable(table);
     const definition = live.table(table);
@@ -31,7 +34,7 @@ export async function warnOfData(
     } else if (current) {
       const deletions = fateOfDeletions({ ...current, ...held.get(name) }, ageMs);
       warn(
-        `${name} is not empty: the backup's rows are merged into it, and later writes win; ${deletions}; to get the rows as they were, restore beside the table with --restore-schema and --rename`,
+        `${name} is not empty: the backup's rows are merged into it, and later writes win; ${deletions}; to get the rows as they were, ${beside}`,
       );
     }
   }

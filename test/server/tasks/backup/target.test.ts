@@ -41,7 +41,10 @@ describe('properties', () => {
 
 test.each([
   [{ location: ['s3:typo'] }, /^127.0.0.\d: .*bucket does not exist/],
-  [{ keyspace: ['shopp'] }, /^no keyspace matched criteria shopp; the cluster has shop$/],
+  [
+    { keyspace: ['shopp'] },
+    /^no keyspace matched criteria shopp; the cluster has shop; .* nearest name is shop$/,
+  ],
   [{ dc: ['dc9'] }, /no datacenter matches dc9/],
   [{ location: ['dc1:s3:backups'] }, /none of dc1:s3:backups is for datacenter dc2/],
   [{ rate_limit: ['dc9:5'] }, /^rate_limit: there is no datacenter dc9/],

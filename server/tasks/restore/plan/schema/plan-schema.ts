@@ -50,6 +50,10 @@ export function planSchema(request: SchemaRequest): SchemaPlan {
     ({ kind, keyspace, baseTable }) =>
       kind !== 'table' && baseTable === undefined && selection.has({ keyspace, table: '' }),
   );
+  const chosen = {
+    tables: tables.map(({ keyspace, name }) => ({ keyspace, table: name })),
+    keyspaces: shared.filter(({ kind }) => kind === 'keyspace').map(({ name }) => name),
+  };
   const wanted = [
     ...shared.map((object) => placeShared(requireReadable(object), request)),
     ...tables.flatMap((table) => placeTable(table, request)),
@@ -86,11 +90,12 @@ export function planSchema(request: SchemaRequest): SchemaPlan {
       conflicts.add(`${describeObject(other)} ${reason}`);
     }
   }
+  // A slip in a new name would otherwise show only as a conflict with the old one.
+  request.renaming.requireKnown(chosen.tables, chosen.keyspaces);
   if (conflicts.size > 0) throw schemaConflict([...conflicts]);
   return {
+    ...chosen,
     objects: [...planned.values()],
-    tables: tables.map(({ keyspace, name }) => ({ keyspace, table: name })),
-    keyspaces: shared.filter(({ kind }) => kind === 'keyspace').map(({ name }) => name),
     warnings: [...warnings],
   };
 }
