@@ -95,6 +95,8 @@ export interface StoredObject {
   size: number;
   /** Milliseconds since the epoch by the store's clock; some stores keep only whole seconds. */
   modifiedAt: number;
+  /** Set by listings. It cannot be read, unless somebody has thawed it for a while. */
+  archived?: true;
 }
 
 export interface Retention {

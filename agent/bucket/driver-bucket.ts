@@ -14,6 +14,7 @@ import type {
 import { ChecksumMismatch } from './checksum.ts';
 import { download } from './download.ts';
 import type { Driver, ListPage, Retry } from './driver.ts';
+import type { GrantedAccess } from './granted-access.ts';
 import { retrying, type RetryPolicy } from './retry.ts';
 import { upload } from './upload.ts';
 
@@ -25,8 +26,10 @@ export class DriverBucket implements Bucket {
   readonly locks?: ObjectLocks;
   readonly #driver: Driver;
   readonly #policy: RetryPolicy;
+  readonly #access: GrantedAccess;
 
-  constructor(name: string, driver: Driver, policy: RetryPolicy) {
+  constructor(name: string, driver: Driver, policy: RetryPolicy, access: GrantedAccess) {
+    this.#access = access;
     this.name = name;
     this.#driver = driver;
     this.#policy = policy;
@@ -52,6 +55,7 @@ export class DriverBucket implements Bucket {
     shareSignal(options);
     try {
       yield* download(this.#driver, checkedKey(key), this.#policy, options);
+      this.#access.note('read');
     } catch (error) {
       throw this.#explain('read', key, options, error);
     }
@@ -146,7 +150,9 @@ export class DriverBucket implements Bucket {
     shareSignal(options);
     try {
       checkedKey(key);
-      return await work(retrying(this.#policy, options.signal));
+      const result = await work(retrying(this.#policy, options.signal));
+      this.#access.note(verb);
+      return result;
     } catch (error) {
       throw this.#explain(verb, key, options, error);
     }
@@ -155,7 +161,10 @@ export class DriverBucket implements Bucket {
   #explain(verb: string, key: string, { signal }: CallOptions, error: unknown): unknown {
     if (signal?.aborted) return signal.reason;
     if (error instanceof ChecksumMismatch) return error;
-    return inContext(`cannot ${verb} ${this.name}${key === '' ? '' : `/${key}`}`, error);
+    return inContext(
+      `cannot ${verb} ${this.name}${key === '' ? '' : `/${key}`}`,
+      this.#access.judge(verb, error),
+    );
   }
 }
 

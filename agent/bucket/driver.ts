@@ -18,6 +18,8 @@ export interface Driver {
   deleteBatch(keys: readonly string[], options: CallOptions): Promise<void>;
   /** Absent where the provider expires unfinished uploads by itself. */
   discardUnfinished?(prefix: string, startedBefore: number, options: CallOptions): Promise<number>;
+  /** Reads files and fetches tokens anew, for every later request. */
+  renewCredentials?(): Promise<void>;
   readonly locks?: ObjectLocks;
 }
 

@@ -4,6 +4,7 @@ import { KiB } from '../../common/byte-size.ts';
 import { sumOf } from '../../common/sum.ts';
 import type { CallOptions } from './bucket.ts';
 import type { Connections } from './connections.ts';
+import { noSuchObject } from './store-errors.ts';
 
 export interface Exchange extends CallOptions {
   /** Only its scheme, host and port count. */
@@ -68,4 +69,22 @@ export function readReply(reply: IncomingMessage): Promise<Buffer> {
     reply.on('error', reject);
     reply.on('end', () => resolve(Buffer.concat(chunks)));
   });
+}
+
+/** Of the whole object that a reply carries from `offset` on. A proxy may have dropped the length. */
+export async function sizeOfObject(
+  reply: IncomingMessage,
+  offset: number,
+  lookUp: () => Promise<{ size: number } | undefined>,
+): Promise<number> {
+  const length = reply.headers['content-length'];
+  if (length !== undefined) return offset + Number(length);
+  try {
+    const object = await lookUp();
+    if (!object) throw noSuchObject();
+    return object.size;
+  } catch (error) {
+    reply.on('error', () => undefined).destroy();
+    throw error;
+  }
 }

@@ -8,6 +8,7 @@ import { createConnections, type Connections } from './connections.ts';
 import { DirectoryDriver } from './directory/directory-driver.ts';
 import { DriverBucket } from './driver-bucket.ts';
 import type { Driver } from './driver.ts';
+import { GrantedAccess } from './granted-access.ts';
 import { withPrefix } from './prefixed-bucket.ts';
 import { retrying, type RetryPolicy } from './retry.ts';
 import { createTransferMetrics } from './transfer-metrics.ts';
@@ -37,6 +38,7 @@ export function createBuckets(
 ): Buckets {
   const metrics = createTransferMetrics(registry);
   const drivers = new Map<string, Driver>();
+  const grants = new Map<string, GrantedAccess>();
   let connections: Connections | undefined;
   const connect = async (): Promise<Connections> =>
     (connections ??= await createConnections(config.rclone, metrics));
@@ -48,7 +50,9 @@ export function createBuckets(
         attempts: config.rclone.low_level_retries,
         firstWaitMs: firstRetryWaitMs,
         onRetry: (error) => log?.warn({ bucket: name }, `trying again: ${messageOf(error)}`),
+        onRefusal: async () => drivers.get(name)?.renewCredentials?.(),
       };
+      const access = grants.get(formatStorage(location)) ?? new GrantedAccess();
       try {
         const driver = drivers.get(name) ?? (await loadDriver(config, location, connect));
         drivers.set(name, driver);
@@ -59,10 +63,13 @@ export function createBuckets(
           { ...policy, attempts },
           signal,
         )(() => driver.listPage({ prefix, oneLevel: true }, { signal }));
-        return withPrefix(metrics.measure(new DriverBucket(name, driver, policy)), location.prefix);
+        access.note('list');
+        grants.set(formatStorage(location), access);
+        const bucket = new DriverBucket(name, driver, policy, access);
+        return withPrefix(metrics.measure(bucket), location.prefix);
       } catch (error) {
         signal?.throwIfAborted();
-        throw inContext(`location ${formatStorage(location)}`, error);
+        throw inContext(`location ${formatStorage(location)}`, access.judge('list', error));
       }
     },
   };

@@ -1,15 +1,21 @@
 import { kindOf } from '../../common/errors.ts';
 import { systemClock } from '../../common/time/clock.ts';
 import type { Retry } from './driver.ts';
+import { AccessRefused } from './store-errors.ts';
 
 export interface RetryPolicy {
   attempts: number;
   /** The wait doubles from this, up to fifty times as long. */
   firstWaitMs: number;
   onRetry?: (error: unknown) => void;
+  /** Fetches the credentials anew. */
+  onRefusal?: () => Promise<void>;
 }
 
-/** Repeats what fails as `unavailable`. */
+// Wrong credentials stay wrong, and somebody may be waiting to hear so.
+const ATTEMPTS_IF_REFUSED = 3;
+
+/** Repeats what fails as `unavailable`, and what is refused. */
 export function retrying(policy: RetryPolicy, signal?: AbortSignal): Retry {
   return async (attempt) => {
     for (let failures = 1; ; failures++) {
@@ -31,7 +37,12 @@ export async function waitToRetry(
   signal?: AbortSignal,
 ): Promise<void> {
   signal?.throwIfAborted();
-  if (kindOf(error) !== 'unavailable' || failures >= policy.attempts) throw error;
+  const isRefusal = error instanceof AccessRefused;
+  if (!isRefusal && kindOf(error) !== 'unavailable') throw error;
+  if (failures >= Math.min(policy.attempts, isRefusal ? ATTEMPTS_IF_REFUSED : Infinity))
+    throw error;
+  // A file that is being rotated may be unreadable for a moment; the old credentials then stay.
+  if (isRefusal) await policy.onRefusal?.().catch(() => undefined);
   policy.onRetry?.(error);
   const longest = policy.firstWaitMs * Math.min(2 ** (failures - 1), 50);
   // Nodes that were throttled together should not come back together.

@@ -7,6 +7,7 @@ import { uploadBuffers, type Loan } from './buffer-pool.ts';
 import { EMPTY_CHECKSUM, extendChecksum, joinChecksums, requireChecksum } from './checksum.ts';
 import type { Driver, Limits, Part, SeveralRequests, Upload } from './driver.ts';
 import { openToRead, readInto } from './local-disk.ts';
+import { UploadLost } from './store-errors.ts';
 
 type UploadOptions = PutOptions & SeveralRequests;
 
@@ -18,6 +19,7 @@ interface Reader {
 }
 
 const ABORT_TIMEOUT_MS = 10 * SECOND;
+const MOST_STARTS = 3;
 
 /** Reads the source once, in order, and sends it whole or in parts. */
 export async function upload(
@@ -33,12 +35,36 @@ export async function upload(
         driver.putWhole(key, part, options),
       );
     }
-    const started = await options.retry(() => driver.startUpload(key, reader.size, options));
-    return await commitOrAbort(started, options, () =>
-      sendParts(reader, driver.limits, options, (part) => started.sendPart(part, options)),
-    );
+    return await uploadInParts(driver, key, reader, options);
   } finally {
     reader.close();
+  }
+}
+
+async function uploadInParts(
+  driver: Driver,
+  key: string,
+  reader: Reader,
+  options: UploadOptions,
+): Promise<Checksum> {
+  let reported = 0;
+  for (let attempt = 1; ; attempt++) {
+    let sent = 0;
+    const onProgress = (bytes: number): void => {
+      sent += bytes;
+      if (sent > reported) options.onProgress?.(sent - reported);
+      reported = Math.max(reported, sent);
+    };
+    try {
+      const started = await options.retry(() => driver.startUpload(key, reader.size, options));
+      return await commitOrAbort(started, options, () =>
+        sendParts(reader, driver.limits, { ...options, onProgress }, (part) =>
+          started.sendPart(part, options),
+        ),
+      );
+    } catch (error) {
+      if (!(error instanceof UploadLost) || attempt === MOST_STARTS) throw error;
+    }
   }
 }
 

@@ -1,6 +1,7 @@
 import type { ObjectLocks, Protection } from '../../agent/bucket/bucket.ts';
 import { DriverBucket } from '../../agent/bucket/driver-bucket.ts';
 import type { Driver } from '../../agent/bucket/driver.ts';
+import { GrantedAccess } from '../../agent/bucket/granted-access.ts';
 import type { Buckets } from '../../agent/bucket/open-bucket.ts';
 import { withPrefix } from '../../agent/bucket/prefixed-bucket.ts';
 import { needsOverride } from '../../agent/bucket/retention-change.ts';
@@ -50,7 +51,7 @@ export class MemoryBuckets implements Buckets {
     await this.beforeCall?.({ bucket: name, operation: 'open', key: location.prefix });
     const driver = this.#driver(name, objects, ['s3', 'gcs'].includes(location.provider));
     return withPrefix(
-      new DriverBucket(name, driver, { attempts: 1, firstWaitMs: 0 }),
+      new DriverBucket(name, driver, { attempts: 1, firstWaitMs: 0 }, new GrantedAccess()),
       location.prefix,
     );
   }

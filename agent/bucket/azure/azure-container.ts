@@ -16,7 +16,13 @@ import {
 import type { BucketConfig } from '../config.ts';
 import type { Connections } from '../connections.ts';
 import { readCredentials } from '../credential-file.ts';
-import { connectionError, errorForStatus, noSuchBucket } from '../store-errors.ts';
+import {
+  AccessRefused,
+  connectionError,
+  errorForStatus,
+  noSuchBucket,
+  ObjectArchived,
+} from '../store-errors.ts';
 
 export type AzureConfig = BucketConfig['azure'];
 type Credential = ContainerClient['credential'];
@@ -105,7 +111,7 @@ export function translate(error: unknown): never {
 
 function errorFor(error: SdkError): DrydockError {
   if (/Authentication|CredentialUnavailable/.test(error.name)) {
-    return invalid(
+    return new AccessRefused(
       `cannot get an Azure token (${messageOf(error).split('\n')[0]}); set azure.key in the agent's config, or give the machine an identity`,
       error,
     );
@@ -115,6 +121,8 @@ function errorFor(error: SdkError): DrydockError {
   const reason = `${code}: ${error.message.split('\n')[0]?.slice(0, 200)}`.replace(/^: |: $/, '');
   if (code === 'ContainerNotFound') return noSuchBucket(error);
   if (code.startsWith('BlobImmutable')) return conflict(reason, error);
+  if (code === 'BlobArchived' || code === 'BlobBeingRehydrated')
+    return new ObjectArchived('azure', error);
   if (code === 'Md5Mismatch') return unavailable(reason, error);
   return errorForStatus('azure', error.statusCode, reason, error);
 }

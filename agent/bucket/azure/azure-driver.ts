@@ -1,5 +1,4 @@
-import { randomUUID } from 'node:crypto';
-import { Readable } from 'node:stream';
+import type { Readable } from 'node:stream';
 import type {
   BlobHierarchyListSegment,
   BlockBlobClient,
@@ -10,7 +9,6 @@ import { codeOf, failed } from '../../../common/errors.ts';
 import { systemClock } from '../../../common/time/clock.ts';
 import { SECOND } from '../../../common/time/duration.ts';
 import type { CallOptions, StoredObject } from '../bucket.ts';
-import { md5Base64 } from '../checksum.ts';
 import type { Connections } from '../connections.ts';
 import type {
   Download,
@@ -22,14 +20,15 @@ import type {
   SeveralRequests,
   Upload,
 } from '../driver.ts';
-import { slicesOf } from '../http-exchange.ts';
 import { cutOffListing, noSuchObject, undefinedIfAbsent } from '../store-errors.ts';
 import { connectToContainer, translate, type AzureConfig } from './azure-container.ts';
+import { BlockUpload, bodyOf, md5 } from './block-upload.ts';
 
 interface BlobProperties {
   contentLength?: number;
   lastModified?: Date;
   copyStatus?: string;
+  accessTier?: string;
 }
 
 const MOST_BLOCKS = 50_000;
@@ -40,16 +39,23 @@ export async function openAzure(
   container: string,
   connections: Connections,
 ): Promise<Driver> {
-  return new AzureDriver(config, await connectToContainer(config, container, connections));
+  const connect = (): Promise<ContainerClient> =>
+    connectToContainer(config, container, connections);
+  return new AzureDriver(config, await connect(), connect);
 }
 
 /** Block blobs in one container. */
 class AzureDriver implements Driver {
   readonly limits: Limits;
   readonly #config: AzureConfig;
-  readonly #container: ContainerClient;
+  readonly #connect: () => Promise<ContainerClient>;
+  #container: ContainerClient;
 
-  constructor(config: AzureConfig, container: ContainerClient) {
+  constructor(
+    config: AzureConfig,
+    container: ContainerClient,
+    connect: () => Promise<ContainerClient>,
+  ) {
     this.limits = {
       partSize: config.chunk_size,
       maxParts: MOST_BLOCKS,
@@ -58,6 +64,11 @@ class AzureDriver implements Driver {
     };
     this.#config = config;
     this.#container = container;
+    this.#connect = connect;
+  }
+
+  async renewCredentials(): Promise<void> {
+    this.#container = await this.#connect();
   }
 
   async putWhole(key: string, { bytes }: Payload, { signal }: CallOptions): Promise<void> {
@@ -71,29 +82,7 @@ class AzureDriver implements Driver {
   }
 
   async startUpload(key: string): Promise<Upload> {
-    const blob = this.#blob(key);
-    // Blocks wait under the blob's name, so those of another upload to it must have other IDs.
-    const uploadId = randomUUID();
-    const blockIds: string[] = [];
-    return {
-      async sendPart({ index, bytes }, { signal }) {
-        const blockId = btoa(`${uploadId}-${String(index).padStart(5, '0')}`);
-        blockIds[index] = blockId;
-        await blob
-          .stageBlock(blockId, bodyOf(bytes), bytes.length, {
-            abortSignal: signal,
-            transactionalContentMD5: md5(bytes),
-          })
-          .catch(translate);
-      },
-      commit: async ({ signal }) => {
-        await blob
-          .commitBlockList(blockIds, { abortSignal: signal, tier: this.#config.access_tier })
-          .catch(translate);
-      },
-      // There is no call for it: Azure drops uncommitted blocks at the next commit, or after a week.
-      abort: async () => undefined,
-    };
+    return new BlockUpload(() => this.#blob(key), this.#config.access_tier);
   }
 
   async read(key: string, offset: number, { signal }: CallOptions): Promise<Download> {
@@ -181,14 +170,10 @@ function isWhole({ copyStatus }: BlobProperties): boolean {
   return copyStatus === undefined || copyStatus === 'success';
 }
 
-function objectOf(key: string, { contentLength = 0, lastModified }: BlobProperties): StoredObject {
-  return { key, size: contentLength, modifiedAt: lastModified?.getTime() ?? 0 };
-}
-
-function bodyOf(bytes: Buffer): () => Readable {
-  return () => Readable.from(slicesOf(bytes));
-}
-
-function md5(bytes: Buffer): Buffer {
-  return Buffer.from(md5Base64(bytes), 'base64');
+function objectOf(
+  key: string,
+  { contentLength = 0, lastModified, accessTier }: BlobProperties,
+): StoredObject {
+  const object = { key, size: contentLength, modifiedAt: lastModified?.getTime() ?? 0 };
+  return accessTier === 'Archive' ? { ...object, archived: true } : object;
 }

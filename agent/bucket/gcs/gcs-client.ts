@@ -5,7 +5,7 @@ import { conflict, unavailable, type DrydockError } from '../../../common/errors
 import type { CallOptions } from '../bucket.ts';
 import { withScheme, type Connections } from '../connections.ts';
 import { exchange } from '../http-exchange.ts';
-import { connectionError, errorForStatus, noSuchBucket } from '../store-errors.ts';
+import { connectionError, errorForStatus, noSuchBucket, UploadLost } from '../store-errors.ts';
 import { authorizer, type Authorize, type GcsConfig } from './gcs-credentials.ts';
 
 export interface GcsRequest extends CallOptions {
@@ -30,14 +30,20 @@ export interface GcsReply {
  */
 export class GcsClient {
   readonly #endpoint: string;
-  readonly #authorize: Authorize;
+  readonly #config: GcsConfig;
+  #authorize: Authorize;
   readonly #connections: Connections;
 
   constructor(config: GcsConfig, connections: Connections) {
     const endpoint = withScheme(config.endpoint ?? 'storage.googleapis.com');
     this.#endpoint = endpoint.replace(/(\/storage\/v1)?\/*$/, '');
     this.#authorize = authorizer(config);
+    this.#config = config;
     this.#connections = connections;
+  }
+
+  renewCredentials(): void {
+    this.#authorize = authorizer(this.#config);
   }
 
   /** A reply below 400, with its body still to be read. */
@@ -46,7 +52,10 @@ export class GcsClient {
     const reply = await this.#send(request, authorization).catch(lostConnection);
     const { statusCode = 0 } = reply;
     if (statusCode < 300 || statusCode === 308) return reply;
-    throw errorForReply(statusCode, await text(reply).catch(lostConnection));
+    const error = errorForReply(statusCode, await text(reply).catch(lostConnection));
+    const isSessionGone =
+      !request.path.startsWith('/') && (statusCode === 404 || statusCode === 410);
+    throw isSessionGone ? new UploadLost('GCS no longer knows the upload', error) : error;
   }
 
   async call(request: GcsRequest): Promise<GcsReply> {

@@ -1,9 +1,10 @@
 import { existsSync } from 'node:fs';
 import { Storage, type StorageOptions } from '@google-cloud/storage';
 import { z } from 'zod';
-import { codeOf, invalid, messageOf, unavailable } from '../../../common/errors.ts';
+import { codeOf, messageOf, unavailable } from '../../../common/errors.ts';
 import type { BucketConfig } from '../config.ts';
 import { parseCredentials, readCredentials } from '../credential-file.ts';
+import { AccessRefused } from '../store-errors.ts';
 
 export type GcsConfig = BucketConfig['gcs'];
 export type Authorize = () => Promise<Record<string, string>>;
@@ -37,7 +38,7 @@ export function authorizer(config: GcsConfig): Authorize {
       if (status >= 500 || status === 429 || isNetworkFault) {
         throw unavailable(`cannot get a GCS token: ${messageOf(error)}`, error);
       }
-      throw invalid(
+      throw new AccessRefused(
         `cannot get a GCS token (${messageOf(error)}); check gcs.service_account_file in the agent's config, or give the machine a service account`,
         error,
       );

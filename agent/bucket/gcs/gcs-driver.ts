@@ -16,6 +16,7 @@ import type {
   SeveralRequests,
   Upload,
 } from '../driver.ts';
+import { sizeOfObject } from '../http-exchange.ts';
 import { noSuchBucket, undefinedIfAbsent } from '../store-errors.ts';
 import { GcsClient } from './gcs-client.ts';
 import type { GcsConfig } from './gcs-credentials.ts';
@@ -58,6 +59,10 @@ export class GcsDriver implements Driver {
     this.#bucket = bucket;
     this.#acl = config.bucket_policy_only ? undefined : config.object_acl;
     this.locks = gcsLocks(this.#gcs, (key) => this.#pathOf(key));
+  }
+
+  async renewCredentials(): Promise<void> {
+    this.#gcs.renewCredentials();
   }
 
   async putWhole(key: string, { bytes }: Payload, { signal }: CallOptions): Promise<void> {
@@ -105,9 +110,7 @@ export class GcsDriver implements Driver {
       headers: offset > 0 ? { range: `bytes=${offset}-` } : {},
       signal,
     });
-    const { 'content-length': length, 'x-goog-stored-content-length': storedLength } =
-      reply.headers;
-    const size = length === undefined ? Number(storedLength ?? 0) : offset + Number(length);
+    const size = await sizeOfObject(reply, offset, () => this.stat(key, { signal }));
     return { size, version: `${String(reply.headers['x-goog-generation'])}/${size}`, body: reply };
   }
 

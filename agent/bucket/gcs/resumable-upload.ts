@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
-import { failed, kindOf, messageOf, unavailable } from '../../../common/errors.ts';
+import { failed, messageOf, unavailable } from '../../../common/errors.ts';
 import type { CallOptions } from '../bucket.ts';
 import type { Part, Upload } from '../driver.ts';
 import { parseReply, type GcsClient, type GcsReply } from './gcs-client.ts';
@@ -71,7 +71,6 @@ export class ResumableUpload implements Upload {
         signal,
       })
       .catch((error: unknown) => {
-        if (kindOf(error) === 'not_found') throw failed('GCS no longer knows the upload', error);
         // The MD5 is of the whole object, so sending this part again cannot help.
         throw /MD5/.test(messageOf(error)) ? failed(messageOf(error), error) : error;
       });

@@ -5,7 +5,14 @@ import { md5Base64 } from '../checksum.ts';
 import type { BucketConfig } from '../config.ts';
 import { withScheme, type Connections } from '../connections.ts';
 import { readReply } from '../http-exchange.ts';
-import { connectionError, errorForStatus, noSuchBucket } from '../store-errors.ts';
+import {
+  AccessRefused,
+  accessRefused,
+  connectionError,
+  errorForStatus,
+  noSuchBucket,
+  ObjectArchived,
+} from '../store-errors.ts';
 import { directSender, type DirectRequest, type DirectSender } from './s3-direct.ts';
 
 export type S3Config = BucketConfig['s3'];
@@ -29,8 +36,11 @@ const PASSING_CODES = new Set([
   'OperationAborted',
   'InternalError',
   'ServiceUnavailable',
-  'ExpiredToken',
+  'PriorRequestNotComplete',
 ]);
+const THROTTLED = /Throttl|TooManyRequests|(Request|Bandwidth)LimitExceeded/;
+// S3 answers some of these with 400.
+const STALE_CREDENTIALS = /^(ExpiredToken|InvalidToken|TokenRefreshRequired|RequestExpired)/;
 const VIRTUAL_HOST_PROVIDERS = new Set(['AWS', 'Alibaba', 'Netease']);
 
 /** The SDK's client for one bucket: it finds the bucket's region, and its errors are ours. */
@@ -40,15 +50,22 @@ export class S3Connection {
   readonly #bucket: string;
   readonly #senders = new WeakMap<S3Client, DirectSender>();
   #client: S3Client;
+  #region: string;
+  /** The store's clock less ours, once it has refused a request. Signatures carry the time. */
+  #clockOffsetMs = 0;
 
   constructor(config: S3Config, bucket: string, connections: Connections) {
     this.#bucket = bucket;
     this.#config = config;
     this.#connections = connections;
     const { AWS_REGION, AWS_DEFAULT_REGION } = process.env;
-    this.#client = this.#clientFor(
-      config.region ?? (AWS_REGION || AWS_DEFAULT_REGION || 'us-east-1'),
-    );
+    this.#region = config.region ?? (AWS_REGION || AWS_DEFAULT_REGION || 'us-east-1');
+    this.#client = this.#newClient();
+  }
+
+  /** A client keeps the credentials that it first found. */
+  renewCredentials(): void {
+    this.#client = this.#newClient();
   }
 
   async call<Reply>(request: (client: S3Client) => Promise<Reply>): Promise<Reply> {
@@ -56,9 +73,12 @@ export class S3Connection {
     try {
       return await request(client);
     } catch (error) {
-      const region = (error as SdkError).$response?.headers['x-amz-bucket-region'];
+      const { 'x-amz-bucket-region': region, date = '' } =
+        (error as SdkError).$response?.headers ?? {};
+      this.#clockOffsetMs = Date.parse(date) - Date.now() || this.#clockOffsetMs;
       if (region === undefined || region === (await client.config.region())) throw translate(error);
-      this.#client = this.#clientFor(region);
+      this.#region = region;
+      this.#client = this.#newClient();
       return request(this.#client).catch((again: unknown) => Promise.reject(translate(again)));
     }
   }
@@ -83,13 +103,14 @@ export class S3Connection {
     return { headers: reply.headers, body };
   }
 
-  #clientFor(region: string): S3Client {
+  #newClient(): S3Client {
     const config = this.#config;
     const { http, https, idleTimeoutMs, userAgent } = this.#connections;
     const endpoint = config.endpoint && withScheme(config.endpoint);
     const client = new S3Client({
       ...credentialsOf(config),
-      region,
+      region: this.#region,
+      systemClockOffset: this.#clockOffsetMs,
       endpoint,
       forcePathStyle:
         config.force_path_style ??
@@ -152,13 +173,14 @@ function credentialsOf(config: S3Config): S3ClientConfig {
   if (config.shared_credentials_file !== undefined) {
     process.env.AWS_SHARED_CREDENTIALS_FILE = config.shared_credentials_file;
   }
-  return { profile: config.profile };
+  // Otherwise the SDK reads each of its files once in the life of the process.
+  return { profile: config.profile, ignoreCache: true } as S3ClientConfig;
 }
 
 function translate(error: unknown): DrydockError {
   const { name, message, $metadata } = error as SdkError;
   if (name === 'CredentialsProviderError') {
-    return invalid(
+    return new AccessRefused(
       `no S3 credentials (${message}); set s3.access_key_id and s3.secret_access_key in the agent's config, or give the machine a role`,
       error,
     );
@@ -176,7 +198,9 @@ export function errorForCode(
 ): DrydockError {
   const reason = /^Unknown(Error)?$/.test(message) || message === '' ? code : `${code}: ${message}`;
   if (code === 'NoSuchBucket') return noSuchBucket(cause);
-  if (PASSING_CODES.has(code)) return unavailable(reason, cause);
+  if (PASSING_CODES.has(code) || THROTTLED.test(code)) return unavailable(reason, cause);
+  if (code === 'InvalidObjectState') return new ObjectArchived('s3', cause);
+  if (STALE_CREDENTIALS.test(code)) return accessRefused('s3', `HTTP ${status} ${reason}`, cause);
   if (/protected by object lock|WORM protected/i.test(message)) return conflict(reason, cause);
   return errorForStatus('s3', status, reason, cause);
 }

@@ -46,7 +46,11 @@ export async function directSender(
     // A body has its own checksum; hashing it again for the signature costs a third more time.
     if (body) headers['x-amz-content-sha256'] = 'UNSIGNED-PAYLOAD';
     const { protocol, hostname } = url;
-    const signed = await signer.sign({ method, protocol, hostname, path, query, headers }, scope);
+    const signingDate = new Date(Date.now() + config.systemClockOffset);
+    const signed = await signer.sign(
+      { method, protocol, hostname, path, query, headers },
+      { ...scope, signingDate },
+    );
     const search = buildQueryString(query);
     const reply = await exchange(connections, {
       origin: url,

@@ -1,6 +1,6 @@
 import { DeleteObjectsCommand, ListMultipartUploadsCommand } from '@aws-sdk/client-s3';
 import { MiB } from '../../../common/byte-size.ts';
-import { inContext } from '../../../common/errors.ts';
+import { inContext, messageOf } from '../../../common/errors.ts';
 import type { CallOptions, ObjectLocks, StoredObject } from '../bucket.ts';
 import type { Connections } from '../connections.ts';
 import type {
@@ -13,9 +13,10 @@ import type {
   SeveralRequests,
   Upload,
 } from '../driver.ts';
+import { sizeOfObject } from '../http-exchange.ts';
 import { undefinedIfAbsent } from '../store-errors.ts';
-import { errorForCode, S3Connection, type S3Config } from './s3-client.ts';
-import { parseListing } from './s3-listing.ts';
+import { errorForCode, replyOf, S3Connection, type S3Config } from './s3-client.ts';
+import { MARKER_TOKEN, parseListing } from './s3-listing.ts';
 import { s3Locks } from './s3-locks.ts';
 import { S3Writer } from './s3-writer.ts';
 
@@ -30,6 +31,7 @@ export class S3Driver implements Driver {
   readonly #writer: S3Writer;
   readonly #bucket: string;
   readonly #pageSize: number | undefined;
+  #knowsListingV2 = true;
 
   constructor(config: S3Config, bucket: string, connections: Connections) {
     this.limits = {
@@ -43,6 +45,10 @@ export class S3Driver implements Driver {
     this.#bucket = bucket;
     this.#pageSize = config.list_chunk;
     this.locks = s3Locks(this.#s3, this.#writer, bucket);
+  }
+
+  async renewCredentials(): Promise<void> {
+    this.#s3.renewCredentials();
   }
 
   putWhole(key: string, payload: Payload, options: CallOptions): Promise<void> {
@@ -61,7 +67,7 @@ export class S3Driver implements Driver {
     const range = offset > 0 ? `bytes=${offset}-` : undefined;
     const headers = { ...this.#writer.keyHeaders, range };
     const reply = await this.#s3.open({ method: 'GET', key, headers, signal });
-    const size = offset + Number(reply.headers['content-length'] ?? 0);
+    const size = await sizeOfObject(reply, offset, () => this.stat(key, { signal }));
     return { size, version: `${reply.headers.etag}/${size}`, body: reply };
   }
 
@@ -72,18 +78,31 @@ export class S3Driver implements Driver {
     );
   }
 
-  async listPage(
-    { prefix, oneLevel, token }: ListQuery,
-    { signal }: CallOptions,
-  ): Promise<ListPage> {
-    const query = {
-      'list-type': 2,
+  async listPage(query: ListQuery, options: CallOptions): Promise<ListPage> {
+    const { prefix, oneLevel, token } = query;
+    const marker = token?.startsWith(MARKER_TOKEN) ? token.slice(MARKER_TOKEN.length) : undefined;
+    const isV2 = this.#knowsListingV2 && marker === undefined;
+    const parameters = {
+      ...(isV2 ? { 'list-type': 2, 'continuation-token': token } : { marker }),
       prefix,
       delimiter: oneLevel ? '/' : undefined,
-      'continuation-token': token,
       'max-keys': this.#pageSize,
     };
-    return parseListing((await this.#s3.send({ method: 'GET', query, signal })).body);
+    try {
+      const { body } = await this.#s3.send({
+        method: 'GET',
+        query: parameters,
+        signal: options.signal,
+      });
+      return parseListing(body);
+    } catch (error) {
+      // A store that has only the first version of the call ignores the second, or refuses it.
+      const isRefusal =
+        replyOf(error).status === 501 || /list-type|ListObjectsV2/i.test(messageOf(error));
+      if (!isV2 || token !== undefined || !isRefusal) throw error;
+      this.#knowsListingV2 = false;
+      return this.listPage(query, options);
+    }
   }
 
   async deleteBatch(keys: readonly string[], { signal }: CallOptions): Promise<void> {

@@ -11,8 +11,13 @@ const ENTITIES: Readonly<Record<string, string>> = {
   apos: "'",
 };
 
+/** Starts a token that is the marker of ListObjects V1. No XML can hold the character. */
+export const MARKER_TOKEN = '\0';
+
+const ARCHIVE_CLASS = /<StorageClass>(GLACIER|DEEP_ARCHIVE)</;
+
 /**
- * Reads a reply to ListObjectsV2. A node has hundreds of thousands of files, and a general XML
+ * Reads a reply to either version of ListObjects. A node has hundreds of thousands of files, and a general XML
  * parser takes ten times as long over them. Whatever is not as expected is an error.
  */
 export function parseListing(bytes: Buffer): ListPage {
@@ -23,10 +28,21 @@ export function parseListing(bytes: Buffer): ListPage {
     (entry) => textOf(entry, 'Prefix') ?? [],
   );
   const isTruncated = textOf(xml, 'IsTruncated')?.trim();
-  const nextToken = isTruncated === 'true' ? textOf(xml, 'NextContinuationToken') : undefined;
+  const nextToken =
+    isTruncated === 'true'
+      ? (textOf(xml, 'NextContinuationToken') ?? markerOf(xml, objects, directories))
+      : undefined;
   const isShort = objects.length + directories.length < Number(textOf(xml, 'KeyCount') ?? 0);
   if ((isTruncated !== 'false' && !nextToken) || isShort) throw cutOffListing();
   return { objects, directories, nextToken };
+}
+
+/** V1 names the next marker only in a listing of one level. */
+function markerOf(xml: string, objects: StoredObject[], directories: string[]): string | undefined {
+  if (!/<(Next)?Marker\b/.test(xml)) return undefined;
+  const last = [objects.at(-1)?.key ?? '', directories.at(-1) ?? ''].sort()[1];
+  const marker = textOf(xml, 'NextMarker') || last;
+  return marker && MARKER_TOKEN + marker;
 }
 
 function parseObject(entry: string): StoredObject {
@@ -34,7 +50,8 @@ function parseObject(entry: string): StoredObject {
   const size = Number(textOf(entry, 'Size') || NaN);
   const modifiedAt = Date.parse(textOf(entry, 'LastModified') ?? '');
   if (key === undefined || Number.isNaN(size + modifiedAt)) throw cutOffListing();
-  return { key: detached(key), size, modifiedAt };
+  const object = { key: detached(key), size, modifiedAt };
+  return ARCHIVE_CLASS.test(entry) ? { ...object, archived: true } : object;
 }
 
 function elementsOf(xml: string, name: string): string[] {

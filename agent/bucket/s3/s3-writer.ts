@@ -13,7 +13,7 @@ import {
 } from '@aws-sdk/client-s3';
 import { GiB } from '../../../common/byte-size.ts';
 import { mapSettled } from '../../../common/concurrency.ts';
-import { failed, kindOf } from '../../../common/errors.ts';
+import { failed, kindOf, messageOf } from '../../../common/errors.ts';
 import type { CallOptions } from '../bucket.ts';
 import { md5Base64 } from '../checksum.ts';
 import type { Limits, Payload, SeveralRequests, Upload } from '../driver.ts';
@@ -36,6 +36,7 @@ interface Multipart extends Pick<Upload, 'commit' | 'abort'> {
 const LARGEST_COPY = 5 * GiB;
 const COPY_PARTS_AT_ONCE = 4;
 const UPLOAD_MARK = 'drydock-upload';
+const ABOUT_CHECKSUMS = /checksum|crc-?32|header/i;
 
 /** Everything that makes an object in S3. */
 export class S3Writer {
@@ -44,7 +45,8 @@ export class S3Writer {
   readonly #s3: S3Connection;
   readonly #config: S3Config;
   readonly #bucket: string;
-  #digest: Digest;
+  /** What new uploads use. Each keeps its own, since S3 takes no mix of parts. */
+  readonly #usual: { digest: Digest };
 
   constructor(s3: S3Connection, config: S3Config, bucket: string) {
     this.#s3 = s3;
@@ -53,7 +55,7 @@ export class S3Writer {
     this.keyHeaders = customerKeyHeaders(config);
     // Some stores ignore CRC-32. Without TLS nothing else would notice bytes changed on the way.
     const isPlain = config.endpoint?.startsWith('http://');
-    this.#digest = config.disable_checksum && !isPlain ? 'crc32' : 'md5';
+    this.#usual = { digest: config.disable_checksum && !isPlain ? 'crc32' : 'md5' };
   }
 
   /** An object's address, with the customer's key that every request for it must carry. */
@@ -75,7 +77,7 @@ export class S3Writer {
 
   async putWhole(key: string, payload: Payload, { signal }: CallOptions): Promise<void> {
     const { acl, storage_class, server_side_encryption, sse_kms_key_id } = this.#config;
-    await this.#withDigest((digest) => {
+    await this.#withDigest(this.#usual, (digest) => {
       const headers = {
         ...this.keyHeaders,
         ...digestHeader(payload, digest),
@@ -90,14 +92,15 @@ export class S3Writer {
   }
 
   async startUpload(key: string, options: CallOptions): Promise<Upload> {
-    const upload = await this.#withDigest((digest) =>
+    const own = { ...this.#usual };
+    const upload = await this.#withDigest(own, (digest) =>
       this.#begin(key, digest === 'crc32', options),
     );
     return {
       commit: upload.commit,
       abort: upload.abort,
       sendPart: (part, { signal }) =>
-        this.#withDigest(async (digest) => {
+        this.#withDigest(own, async (digest) => {
           const PartNumber = part.index + 1;
           const { headers } = await this.#s3
             .send({
@@ -205,16 +208,21 @@ export class S3Writer {
   }
 
   /** Older stores refuse the CRC-32 header, each in words of its own. If MD5 works there, it stays. */
-  async #withDigest<Result>(send: (digest: Digest) => Promise<Result>): Promise<Result> {
-    const digest = this.#digest;
+  async #withDigest<Result>(
+    choice: { digest: Digest },
+    send: (digest: Digest) => Promise<Result>,
+  ): Promise<Result> {
+    const { digest } = choice;
     try {
       return await send(digest);
     } catch (error) {
       const { status } = replyOf(error);
-      const isRefusal = kindOf(error) === 'failed' && (status === 400 || status === 501);
+      const isRefusal =
+        kindOf(error) === 'failed' &&
+        (status === 501 || (status === 400 && ABOUT_CHECKSUMS.test(messageOf(error))));
       if (digest === 'md5' || !isRefusal) throw error;
       const result = await send('md5');
-      this.#digest = 'md5';
+      choice.digest = this.#usual.digest = 'md5';
       return result;
     }
   }

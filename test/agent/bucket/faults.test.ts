@@ -82,13 +82,30 @@ describe.each<[string, FakeStore, Fault]>([
     expect(stored('a/key')).toBeUndefined();
   });
 
-  it('does not retry a refusal, and points at the credentials', async () => {
-    store.inject('put', { status: 403, code: 'Forbidden' });
-    await expect(bucket.put('key', SMALL)).rejects.toMatchObject({
-      kind: 'invalid',
-      message: expect.stringContaining(`credentials in the "${store.provider}" section`),
-    });
-    expect(store.requestsFor('put')).toHaveLength(1);
+  it.each([401, 403])('tries again after one refusal (%d)', async (status) => {
+    store.inject('put', { status, code: 'Forbidden' });
+    await bucket.put('key', SMALL);
+    expect(stored('key')).toEqual(SMALL);
+  });
+
+  it('soon gives up on a lasting refusal, for good unless the call has worked before', async () => {
+    const patient = await openIn(store, name);
+    const refused = async () => {
+      store.reset();
+      store.inject('put', { status: 403, code: 'Forbidden' }, { times: 3 });
+      return patient.put('key', SMALL).catch((error) => error);
+    };
+    const message = expect.stringContaining(`credentials in the "${store.provider}" section`);
+    expect(await refused()).toMatchObject({ kind: 'invalid', message });
+    await patient.put('key', SMALL);
+    expect(await refused()).toMatchObject({ kind: 'unavailable', message });
+  });
+
+  // Azure's SDK refuses such a reply.
+  it.skipIf(store.provider === 'azure')('reads a reply that has no length', async () => {
+    await bucket.put('key', SMALL);
+    store.inject('get', 'no-length', { times: Infinity });
+    expect(await readObject(bucket, 'key')).toEqual(SMALL);
   });
 
   it('resumes a download where it broke, for as long as it makes progress', async () => {

@@ -19,6 +19,7 @@ import { FakeS3 } from '../../support/storage/fake-s3.ts';
 import type { FakeStore } from '../../support/storage/fake-store.ts';
 import {
   bucketsOf,
+  collect,
   openIn,
   startDirectoryStore,
   type ConfigSections,
@@ -219,6 +220,74 @@ describe('S3', () => {
     await expect(open({ secret_access_key: '' })).rejects.toThrow('go together');
   });
 
+  it('reads a credentials file again once its key is refused', async () => {
+    const { store, open } = await start(new FakeS3());
+    const profile = () =>
+      `[default]\naws_access_key_id=${store.accessKey}\naws_secret_access_key=s\n`;
+    const file = fileWith(profile());
+    vi.stubEnv('AWS_CONFIG_FILE', fileWith(''));
+    vi.stubEnv('AWS_SHARED_CREDENTIALS_FILE', file);
+    const bucket = await open({ access_key_id: '', secret_access_key: '', profile: 'default' });
+    for (const request of [() => bucket.put('key', SMALL), () => bucket.stat('key')]) {
+      store.accessKey += '-rotated';
+      writeFileSync(file, profile());
+      expect(await request()).toMatchObject({ size: SMALL.length });
+    }
+  });
+
+  it("signs by the store's clock once its own is refused", async () => {
+    const { store, open } = await start(new FakeS3());
+    const bucket = await open();
+    for (const request of [() => bucket.put('key', SMALL), () => bucket.stat('key')]) {
+      store.clockOffsetMs += HOUR;
+      expect(await request()).toMatchObject({ size: SMALL.length });
+    }
+  });
+
+  it.each(['ThrottlingException', 'ExpiredToken', 'Unheard'])(
+    'keeps to CRC-32 after a 400 %s',
+    async (code) => {
+      const { store, open } = await start(new FakeS3());
+      const bucket = await open();
+      store.inject('put', { status: 400, code });
+      const outcome = await bucket.put('first', SMALL).then(
+        () => 'stored',
+        () => 'failed',
+      );
+      expect(outcome).toBe(code === 'Unheard' ? 'failed' : 'stored');
+      await bucket.put('second', LARGE);
+      expect(store.requests.filter(({ headers }) => 'content-md5' in headers)).toEqual([]);
+    },
+  );
+
+  it('keeps the digest of an upload that is under way when the bucket changes to MD5', async () => {
+    const { store, open, objects } = await start(new FakeS3());
+    const bucket = await open({ upload_concurrency: 1 });
+    store.inject('put', { status: 400, code: 'UnsupportedChecksum' });
+    store.beforeRequest = async (operation) => {
+      if (operation === 'part' && !objects.has('small')) await bucket.put('small', SMALL);
+    };
+    await bucket.put('large', LARGE);
+    expect(store.requestsFor('put').map(({ headers }) => 'content-md5' in headers)).toEqual([
+      false,
+      true,
+    ]);
+    expect(objects.get('large')!.bytes.equals(LARGE)).toBe(true);
+  });
+
+  it.each(['ignored', 'refused'] as const)(
+    'lists a store by which ListObjectsV2 is %s',
+    async (listingV2) => {
+      const { store, open } = await start(new FakeS3());
+      store.listingV2 = listingV2;
+      const bucket = await open({ list_chunk: 2 });
+      const keys = ['a/1', 'a/2', 'b/1', 'c/1', 'd/1'];
+      for (const key of keys) await bucket.put(key, SMALL);
+      expect(await keysIn(bucket)).toEqual(keys);
+      expect(await collect(bucket.listDirectories(''))).toEqual(['a', 'b', 'c', 'd']);
+    },
+  );
+
   it("finds the bucket's region, and remembers it", async () => {
     const { store, open } = await start(new FakeS3());
     store.region = 'eu-north-1';
@@ -311,7 +380,7 @@ describe('S3', () => {
     await bucket.put('key', SMALL);
     await readObject(bucket, 'key');
     await bucket.delete(['key']);
-    store.inject('put', { status: 403, code: 'AccessDenied' });
+    store.inject('put', { status: 400, code: 'InvalidArgument' });
     await expect(bucket.put('key', SMALL)).rejects.toThrow();
     const lines = (await registry.metrics())
       .replaceAll('scylla_manager_agent_rclone_', '')
@@ -336,6 +405,15 @@ describe('GCS', () => {
     store.keepsAtMost = 3 * MiB;
     await (await open({ endpoint: `${store.url}/storage/v1/` })).put('key', LARGE);
     expect(objects.get('key')!.bytes.equals(LARGE)).toBe(true);
+  });
+
+  it('starts an upload again whose session is gone, and counts its bytes once', async () => {
+    const { store, open, objects } = await start(new FakeGcs());
+    store.inject('part', { status: 410, code: 'gone' }, { skip: 1 });
+    let moved = 0;
+    await (await open()).put('key', LARGE, { onProgress: (bytes) => (moved += bytes) });
+    expect(objects.get('key')!.bytes.equals(LARGE)).toBe(true);
+    expect([store.requestsFor('start').length, moved]).toEqual([2, LARGE.length]);
   });
 
   it('cannot delete or replace what is locked or held, and says why', async () => {
@@ -366,6 +444,8 @@ describe('GCS', () => {
       openIn(store, 'b', { gcs: { token: '', service_account_file: fileWith(content) } });
     await (await open(account)).put('key', SMALL);
     expect(store.requests.map(({ operation }) => operation)).toEqual(['other', 'list', 'put']);
+    store.inject('other', { status: 400, code: 'invalid_grant' });
+    expect(await keysIn(await open(account))).toEqual(['key']);
     await expect(open('{"private_key": hunter2')).rejects.toThrow(
       /service_account_file \(\S+\) is not valid JSON$/,
     );
@@ -380,6 +460,24 @@ describe('Azure', () => {
     store.copyOutcome = 'failed';
     await expect(bucket.copy('key', 'copy')).rejects.toThrow('the copy failed: 500 InternalError');
     expect([...objects.keys()]).toEqual(['key']);
+  });
+
+  it('leaves no more blocks however often an upload is repeated', async () => {
+    const { store, open } = await start(new FakeAzure());
+    const bucket = await open();
+    store.inject('commit', { status: 400, code: 'Refused' }, { times: 3 });
+    for (let attempt = 0; attempt < 3; attempt++)
+      await expect(bucket.put('key', LARGE)).rejects.toThrow('Refused');
+    expect([...store.uncommitted.values()].map(({ size }) => size)).toEqual([3]);
+  });
+
+  it.each([2, 8])('uploads past %d of at most 8 blocks that another tool left', async (count) => {
+    const { store, open, objects } = await start(new FakeAzure());
+    store.mostUncommitted = 8;
+    const left = Array.from({ length: count }, (_, n) => [btoa(`other-0${n}`), SMALL] as const);
+    store.uncommitted.set('/testaccount/b/key', new Map(left));
+    await (await open()).put('key', LARGE);
+    expect(objects.get('key')!.bytes.equals(LARGE)).toBe(true);
   });
 
   it('does not show a copy that is still pending', async () => {

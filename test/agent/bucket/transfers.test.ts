@@ -10,6 +10,7 @@ import { joinChecksums } from '../../../agent/bucket/checksum.ts';
 import { bucketConfigKeys } from '../../../agent/bucket/config.ts';
 import { DriverBucket } from '../../../agent/bucket/driver-bucket.ts';
 import type { Part } from '../../../agent/bucket/driver.ts';
+import { GrantedAccess } from '../../../agent/bucket/granted-access.ts';
 import { checksumObject } from '../../../agent/bucket/object-reads.ts';
 import { RateLimiter } from '../../../agent/bucket/rate-limiter.ts';
 import { partSizeFor } from '../../../agent/bucket/upload.ts';
@@ -50,7 +51,10 @@ function sink(onPart: (part: Part) => unknown) {
       abort: async () => undefined,
     }),
   };
-  return { commits, bucket: new DriverBucket('sink', driver, { attempts: 1, firstWaitMs: 0 }) };
+  return {
+    commits,
+    bucket: new DriverBucket('sink', driver, { attempts: 1, firstWaitMs: 0 }, new GrantedAccess()),
+  };
 }
 
 describe('uploads', () => {

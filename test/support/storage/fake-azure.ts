@@ -23,7 +23,10 @@ export class FakeAzure extends FakeStore {
   readonly provider = 'azure';
   /** How a copy that is left pending ends, at the second look. */
   copyOutcome: 'success' | 'failed' | 'pending' = 'success';
-  readonly #blocks = new Map<string, Buffer>();
+  /** By path, then ID. */
+  readonly uncommitted = new Map<string, Map<string, Buffer>>();
+  mostUncommitted = 100_000;
+  readonly #committed = new Map<string, Map<string, Buffer>>();
   readonly #copies = new WeakMap<FakeObject, { bytes: Buffer; looks: number }>();
 
   get config() {
@@ -65,6 +68,7 @@ export class FakeAzure extends FakeStore {
     const part = query.get('comp');
     if (part === 'list') return ['list', this.#list];
     if (part === 'block') return ['part', this.#stage];
+    if (part === 'blocklist' && method === 'GET') return ['other', this.#listBlocks];
     if (part === 'blocklist') return ['commit', this.#commit];
     if (headers['x-ms-copy-source']) return ['copy', this.#copy];
     if (method === 'PUT') return ['put', (call) => this.#store(call, call.body)];
@@ -78,15 +82,33 @@ export class FakeAzure extends FakeStore {
   }
 
   #stage = ({ path, query, body }: Call) => {
-    this.#blocks.set(`${path} ${query.get('blockid')}`, body);
+    const id = query.get('blockid')!;
+    const blocks = this.uncommitted.get(path) ?? new Map<string, Buffer>();
+    if ([...blocks.keys()].some((other) => atob(other).length !== atob(id).length))
+      throw new Refusal(400, 'InvalidBlobOrBlock');
+    if (!blocks.has(id) && blocks.size >= this.mostUncommitted)
+      throw new Refusal(409, 'BlockCountExceedsLimit');
+    this.uncommitted.set(path, blocks.set(id, body));
     return { status: 201 };
   };
 
+  #listBlocks = ({ path }: Call) => {
+    const Block = Array.from(this.uncommitted.get(path) ?? [], ([Name, { length }]) => ({
+      Name,
+      Size: length,
+    }));
+    return xmlReply({ BlockList: { UncommittedBlocks: { Block } } });
+  };
+
   #commit = (call: Call) => {
-    const blocks = elementsOf(call.body, 'Latest').map((id) =>
-      this.#blocks.get(`${call.path} ${id}`),
-    );
+    const known = new Map([
+      ...(this.#committed.get(call.path) ?? []),
+      ...(this.uncommitted.get(call.path) ?? []),
+    ]);
+    const blocks = elementsOf(call.body, 'Latest').map((id) => known.get(id));
     if (!blocks.every((block) => block !== undefined)) throw new Refusal(400, 'InvalidBlockList');
+    this.#committed.set(call.path, known);
+    this.uncommitted.delete(call.path);
     return this.#store(call, Buffer.concat(blocks));
   };
 
@@ -120,6 +142,7 @@ export class FakeAzure extends FakeStore {
         object.metadata.copyStatus === 'failed' ? '500 InternalError' : undefined,
     };
     if (call.method === 'HEAD') return { headers: { ...described, 'content-length': object.size } };
+    if (object.archive === 'frozen') throw new Refusal(409, 'BlobArchived');
     return contentOf(object, call.headers['x-ms-range'], described);
   };
 
@@ -139,11 +162,12 @@ export class FakeAzure extends FakeStore {
     return xmlReply({
       [`EnumerationResults ServiceEndpoint="${this.url}" ContainerName="test"`]: {
         Blobs: {
-          Blob: page.objects.map(({ key, size, modifiedAt, metadata }) => ({
+          Blob: page.objects.map(({ key, size, modifiedAt, metadata, archive }) => ({
             Name: key,
             Properties: {
               'Last-Modified': new Date(modifiedAt).toUTCString(),
               'Content-Length': size,
+              AccessTier: archive === 'frozen' ? 'Archive' : 'Hot',
               CopyStatus: query.get('include')?.includes('copy') ? metadata.copyStatus : undefined,
             },
           })),

@@ -41,6 +41,10 @@ export class FakeS3 extends FakeStore {
   /** When set, requests signed for another region are sent away. */
   region?: string;
   readonly undeletable = new Set<string>();
+  /** How a store that has only the first version of ListObjects meets the second. */
+  listingV2?: 'ignored' | 'refused';
+  accessKey = ACCESS_KEY;
+  clockOffsetMs = 0;
 
   get config() {
     return {
@@ -56,6 +60,7 @@ export class FakeS3 extends FakeStore {
   protected refuse({ status, code, message }: Refusal) {
     return xmlReply({ Error: { Code: code, Message: message } }, status, {
       'x-amz-bucket-region': this.region,
+      date: new Date(Date.now() + this.clockOffsetMs).toUTCString(),
     });
   }
 
@@ -68,7 +73,13 @@ export class FakeS3 extends FakeStore {
       () => {
         const [, accessKey, region] =
           /Credential=([^/]*)\/\d+\/([^/]*)/.exec(request.headers.authorization ?? '') ?? [];
-        if (accessKey !== ACCESS_KEY) throw new Refusal(403, 'InvalidAccessKeyId');
+        if (accessKey !== this.accessKey) throw new Refusal(403, 'InvalidAccessKeyId');
+        const signedAt = request.headers['x-amz-date']?.replace(
+          /(..)(..)T(..)(..)/,
+          '-$1-$2T$3:$4:',
+        );
+        if (Math.abs(Date.parse(signedAt ?? '') - Date.now() - this.clockOffsetMs) > 900_000)
+          throw new Refusal(403, 'RequestTimeTooSkewed');
         if (this.region && region !== this.region) throw new Refusal(301, 'PermanentRedirect');
         const objects = this.buckets.get(bucket);
         if (!objects) throw new Refusal(404, 'NoSuchBucket');
@@ -131,23 +142,35 @@ export class FakeS3 extends FakeStore {
       'x-amz-object-lock-legal-hold': object.held ? 'ON' : undefined,
     };
     if (method === 'HEAD') return { headers: { ...described, 'content-length': object.size } };
+    if (object.archive === 'frozen') throw new Refusal(403, 'InvalidObjectState');
     return contentOf(object, headers.range, described);
   };
 
   #list = ({ objects, query }: Call) => {
+    if (this.listingV2 === 'refused' && query.has('list-type'))
+      throw new Refusal(501, 'NotImplemented');
+    const isV2 = query.has('list-type') && !this.listingV2;
     const page = pageOf(objects, {
       prefix: query.get('prefix'),
       delimiter: query.get('delimiter'),
-      token: query.get('continuation-token'),
+      token: query.get(isV2 ? 'continuation-token' : 'marker'),
       limit: query.get('max-keys'),
     });
     return xmlReply({
       ListBucketResult: {
-        NextContinuationToken: page.nextToken,
-        KeyCount: page.objects.length + page.directories.length,
+        ...(isV2
+          ? {
+              NextContinuationToken: page.nextToken,
+              KeyCount: page.objects.length + page.directories.length,
+            }
+          : {
+              Marker: query.get('marker') ?? '',
+              NextMarker: query.has('delimiter') ? page.nextToken : undefined,
+            }),
         IsTruncated: page.nextToken !== undefined,
-        Contents: page.objects.map(({ key, size, modifiedAt }) => ({
+        Contents: page.objects.map(({ key, size, modifiedAt, archive }) => ({
           Key: key,
+          StorageClass: archive ? 'GLACIER' : 'STANDARD',
           LastModified: new Date(modifiedAt).toISOString(),
           Size: size,
         })),

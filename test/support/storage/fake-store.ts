@@ -29,6 +29,8 @@ export interface FakeObject {
   metadata: Record<string, string>;
   retention?: { locked: boolean; until: number };
   held?: boolean;
+  /** By a lifecycle rule. S3 still lists a thawed object as archived. */
+  archive?: 'frozen' | 'thawed';
 }
 
 export interface FakeRequest {
@@ -55,6 +57,8 @@ export type Fault =
   | 'cut-reply'
   /** Half the body, passed off as all of it, as a broken proxy would. */
   | 'shorten-reply'
+  /** The reply comes in chunks, without its length. */
+  | 'no-length'
   /** No answer at all. */
   | 'stall'
   /** A bit of the request's body changes on the way. */
@@ -162,7 +166,10 @@ export abstract class FakeStore implements TestStore {
     const whole = typeof reply.body === 'object' ? reply.body : Buffer.from(reply.body ?? '');
     const half = whole.subarray(0, whole.length >> 1);
     const sent = fault === 'shorten-reply' ? half : whole;
-    const headers = Object.entries({ 'content-length': sent.length, ...reply.headers });
+    const headers = Object.entries({
+      'content-length': fault === 'no-length' ? undefined : sent.length,
+      ...reply.headers,
+    });
     response.writeHead(
       reply.status ?? 200,
       Object.fromEntries(headers.filter(([, value]) => value !== undefined)),
