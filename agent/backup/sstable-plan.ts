@@ -42,7 +42,7 @@ export interface BucketView {
   stored: StoredDirectory;
   /** By name, as are the suspects. */
   lastUses: ReadonlyMap<string, LastUse>;
-  suspects: ReadonlyMap<string, unknown>;
+  suspects: ReadonlySet<string>;
   rateLimiter: RateLimiter;
   signal: AbortSignal;
 }

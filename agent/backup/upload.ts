@@ -97,7 +97,11 @@ export async function upload(backup: NodeBackup, settings: UploadSettings): Prom
     const view = {
       stored: directory,
       lastUses: lastUses.get(directory.prefix) ?? new Map(),
-      suspects: currentSuspects(settings.suspects, directory),
+      // An archived copy would make this backup as unreadable as itself.
+      suspects: new Set([
+        ...currentSuspects(settings.suspects, directory).keys(),
+        ...directory.archived,
+      ]),
     };
     return {
       ...table,

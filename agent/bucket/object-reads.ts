@@ -2,7 +2,7 @@ import { open, rm } from 'node:fs/promises';
 import { KiB, MiB } from '../../common/byte-size.ts';
 import { failed } from '../../common/errors.ts';
 import { MAX_METADATA_BYTES } from '../../common/limits.ts';
-import type { Bucket, Checksum, TransferOptions } from './bucket.ts';
+import type { Bucket, CallOptions, Checksum, TransferOptions } from './bucket.ts';
 import { downloadBuffers } from './buffer-pool.ts';
 import { EMPTY_CHECKSUM, extendChecksum, requireChecksum } from './checksum.ts';
 import { writeAll } from './local-disk.ts';
@@ -84,4 +84,13 @@ async function readThrough(
   } finally {
     release();
   }
+}
+
+/** Rejects as a `conflict`, with the way to thaw it, unless an archived object can be read for now. */
+export async function requireThawed(
+  bucket: Bucket,
+  key: string,
+  options?: CallOptions,
+): Promise<void> {
+  for await (const _ of bucket.get(key, options)) return;
 }

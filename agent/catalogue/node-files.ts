@@ -24,6 +24,7 @@ export interface BackupFile {
   storedSize: number | undefined;
   /** What was uploaded. ScyllaDB Manager's backups record none. */
   checksum: Checksum | undefined;
+  archived: boolean;
 }
 
 export interface BackupTable {
@@ -66,6 +67,7 @@ function resolveFiles(id: NodeBackupId, entry: ManifestTable, stored: StoredFile
       key: directory.prefix + storedName,
       storedSize: directory.sizes.get(storedName),
       checksum: recordedChecksum(entry, position),
+      archived: directory.archived.has(storedName),
     };
   });
 }

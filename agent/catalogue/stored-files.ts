@@ -7,6 +7,8 @@ export class StoredDirectory {
   readonly prefix: string;
   /** By stored name. */
   readonly sizes = new Map<string, number>();
+  /** The stored names that a lifecycle rule has archived. */
+  readonly archived = new Set<string>();
   /** By plain name: the tags that displaced a copy of it. */
   readonly versions = new Map<string, string[]>();
 
@@ -37,14 +39,16 @@ export class StoredFiles {
   static async list(bucket: Bucket, prefix: string, options?: CallOptions): Promise<StoredFiles> {
     const files = new StoredFiles();
     let directory: StoredDirectory | undefined;
-    for await (const { key, size } of bucket.list(prefix, options)) {
+    for await (const { key, size, archived } of bucket.list(prefix, options)) {
       const nameStart = key.lastIndexOf('/') + 1;
       const parent = key.slice(0, nameStart);
       if (directory?.prefix !== parent) {
         directory = files.directory(detached(parent));
         files.#directories.set(directory.prefix, directory);
       }
-      directory.add(detached(key.slice(nameStart)), size);
+      const name = detached(key.slice(nameStart));
+      directory.add(name, size);
+      if (archived) directory.archived.add(name);
     }
     return files;
   }

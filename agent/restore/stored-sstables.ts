@@ -1,12 +1,12 @@
 import { sizeProblem, type Manifest } from '../../common/backup-format/manifest.ts';
-import { mapSettled } from '../../common/concurrency.ts';
+import { forEachUntilFailure, mapSettled } from '../../common/concurrency.ts';
 import { groupBy } from '../../common/group-by.ts';
 import { sumOf } from '../../common/sum.ts';
 import { formatTable, type TableName } from '../../common/tables/table-name.ts';
 import type { NodeBackupId } from '../../openapi/node-api/catalogue.ts';
 import type { BatchSource, SourceIndex, StoredSSTable } from '../../openapi/node-api/restore.ts';
 import type { Bucket } from '../bucket/bucket.ts';
-import { readObject } from '../bucket/object-reads.ts';
+import { readObject, requireThawed } from '../bucket/object-reads.ts';
 import { readNodeFiles, type BackupFile, type BackupTable } from '../catalogue/node-files.ts';
 import { sampleKeyPlaces } from '../catalogue/stored-encryption.ts';
 import { lackingFile, type SSTableRule } from '../engine/sstable-rule.ts';
@@ -15,7 +15,7 @@ import { levelIn } from '../sstable/level.ts';
 
 // Early releases of ScyllaDB Manager listed these among a table's files.
 const NOT_DATA = new Set(['manifest.json', 'schema.cql']);
-const LEVELS_AT_ONCE = 32;
+const READS_AT_ONCE = 32;
 
 /** What one node's backup holds of these tables, as far as a listing can tell. */
 export async function indexSource(
@@ -62,7 +62,7 @@ async function addLevels(
       const key = keys.get(`${sstable.name}-Statistics.db`);
       if (key) sstable.level = levelIn(await readObject(bucket, key, { signal }));
     },
-    LEVELS_AT_ONCE,
+    READS_AT_ONCE,
   );
 }
 
@@ -133,6 +133,11 @@ export async function indexDirectory(
     sstables: [],
     damaged: [],
   };
+  await forEachUntilFailure(
+    allFiles.filter(({ archived }) => archived),
+    ({ key }) => requireThawed(bucket, key, { signal }),
+    READS_AT_ONCE,
+  );
   for (const [name, files] of bySSTable(allFiles)) {
     const size = sizeOf(files);
     const reason = visibleDamage(bucket, rule, name, files);

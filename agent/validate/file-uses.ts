@@ -20,6 +20,7 @@ export interface FileUse {
   key: string;
   /** Undefined if the bucket lacks it. */
   storedSize: number | undefined;
+  archived: boolean;
   /** The newest first. */
   tags: string[];
   checksum?: Checksum;
@@ -101,6 +102,10 @@ export class FileUses {
     return [...damage.values()];
   }
 
+  archived(): FileUse[] {
+    return this.#all().filter((use) => use.archived);
+  }
+
   /** The copies that look whole, and whose content can be compared with something. */
   readable(): FileUse[] {
     return this.#all().filter(
@@ -147,8 +152,13 @@ class DirectoryUses {
   of(storedName: string): FileUse {
     let use = this.byName.get(storedName);
     if (!use) {
-      const { prefix, sizes } = this.#stored;
-      use = { key: prefix + storedName, storedSize: sizes.get(storedName), tags: [] };
+      const { prefix, sizes, archived } = this.#stored;
+      use = {
+        key: prefix + storedName,
+        storedSize: sizes.get(storedName),
+        archived: archived.has(storedName),
+        tags: [],
+      };
       this.byName.set(storedName, use);
     }
     return use;

@@ -27,6 +27,7 @@ import {
 import { StoredFiles } from '../catalogue/stored-files.ts';
 import { UnusedFiles } from '../catalogue/unused-files.ts';
 import { FileUses } from './file-uses.ts';
+import { findFrozen } from './find-frozen.ts';
 import { bytesOf, chooseFiles, readContent } from './read-content.ts';
 
 export interface TreeScan extends TreeRequest {
@@ -58,20 +59,23 @@ export async function validateTree(scan: TreeScan): Promise<TreeReport> {
   }
 
   const claims = await readClaims(scan, manifests, stored);
-  const chosen = chooseFiles(claims.uses.readable(), scan.readPercent, scan.readKeys);
+  const frozen = await findFrozen(bucket, claims.uses.archived(), { signal });
+  const frozenKeys = new Set(frozen.damage.map(({ key }) => key));
+  const readable = claims.uses.readable().filter(({ key }) => !frozenKeys.has(key));
+  const chosen = chooseFiles(readable, scan.readPercent, scan.readKeys);
   counts.bytesToRead = bytesOf(chosen);
   const content = await readContent(bucket, chosen, {
     signal,
     rateLimiter: new RateLimiter(scan.rateLimit),
     onProgress: (bytes) => (counts.readBytes += bytes),
   });
-  const files = [...claims.uses.visibleDamage(), ...content.damage];
+  const files = [...claims.uses.visibleDamage(), ...frozen.damage, ...content.damage];
 
   return {
     address: claims.address,
     schemaFiles: claims.schemaFiles,
     damage: [...claims.damage, ...files, ...claims.uses.tableDamage(files)],
-    unread: content.unread,
+    unread: [...frozen.unread, ...content.unread],
     uncompared: content.uncompared,
     ...(await handleOrphans(scan, manifests, claims)),
     counts,

@@ -5,13 +5,14 @@ import { GrantedAccess } from '../../agent/bucket/granted-access.ts';
 import type { Buckets } from '../../agent/bucket/open-bucket.ts';
 import { withPrefix } from '../../agent/bucket/prefixed-bucket.ts';
 import { needsOverride } from '../../agent/bucket/retention-change.ts';
-import { noSuchBucket, noSuchObject } from '../../agent/bucket/store-errors.ts';
+import { noSuchBucket, noSuchObject, ObjectArchived } from '../../agent/bucket/store-errors.ts';
 import { formatStorage, type Location } from '../../common/backup-format/location.ts';
 import { conflict } from '../../common/errors.ts';
 
 export interface MemoryObject extends Partial<Protection> {
   bytes: Buffer;
   modifiedAt: number;
+  archive?: 'frozen' | 'thawed';
 }
 
 export interface BucketCall {
@@ -81,8 +82,8 @@ export class MemoryBuckets implements Buckets {
       objects.set(key, { bytes: Buffer.from(bytes), modifiedAt: this.#now() });
     };
     const describe = (key: string) => {
-      const { bytes, modifiedAt } = existing(key);
-      return { key, size: bytes.length, modifiedAt };
+      const { bytes, modifiedAt, archive } = existing(key);
+      return { key, size: bytes.length, modifiedAt, ...(archive && { archived: true as const }) };
     };
     const locks: ObjectLocks = {
       protectionOf: (key) =>
@@ -112,7 +113,8 @@ export class MemoryBuckets implements Buckets {
       },
       read: (key, offset) =>
         call('get', key, () => {
-          const { bytes } = existing(key);
+          const { bytes, archive } = existing(key);
+          if (archive === 'frozen') throw new ObjectArchived('s3');
           const body = (async function* () {
             yield bytes.subarray(offset);
           })();

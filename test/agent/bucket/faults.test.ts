@@ -6,7 +6,7 @@ import { FakeAzure } from '../../support/storage/fake-azure.ts';
 import { FakeGcs } from '../../support/storage/fake-gcs.ts';
 import { FakeS3 } from '../../support/storage/fake-s3.ts';
 import type { FakeStore, Fault } from '../../support/storage/fake-store.ts';
-import { newBucketName, openIn } from '../../support/storage/test-store.ts';
+import { collect, newBucketName, openIn } from '../../support/storage/test-store.ts';
 import { keysIn, LARGE, SMALL_PARTS } from './bucket-contract.ts';
 
 const SMALL = Buffer.from('the content of a small object');
@@ -120,6 +120,23 @@ describe.each<[string, FakeStore, Fault]>([
     const { headers } = store.requestsFor('get').at(-1)!;
     expect(headers.range ?? headers['x-ms-range']).toMatch(/^bytes=[1-9]\d+-$/);
   });
+
+  // GCS reads every storage class at once.
+  it.skipIf(store.provider === 'gcs')(
+    'lists an archived object as such, and says how to thaw it',
+    async () => {
+      await putKeys(2);
+      store.buckets.get(name)!.get('key-0')!.archive = 'frozen';
+      expect((await collect(bucket.list(''))).map(({ archived }) => archived)).toEqual([
+        true,
+        undefined,
+      ]);
+      await expect(readObject(bucket, 'key-0')).rejects.toMatchObject({
+        kind: 'conflict',
+        message: expect.stringMatching(/is archived; thaw .*"(aws|az) /),
+      });
+    },
+  );
 
   it('does not join the halves of two objects', async () => {
     await bucket.put('key', LARGE);

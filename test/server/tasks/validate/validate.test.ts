@@ -27,6 +27,28 @@ async function twoBackups(options?: WorldOptions, properties?: object) {
   return { world, task, keyOf, first: tags[0]!, second: tags[1]! };
 }
 
+describe('archived files', () => {
+  it('break their backups until they are thawed', async () => {
+    const { world, keyOf, first, second } = await twoBackups();
+    const object = world.objects.get(keyOf('me-1-big-Data.db'))!;
+    object.archive = 'frozen';
+    const { error } = await validate(world, { read_data: 100 });
+    expect(error?.message).toMatch(/^broken snapshots: .*Data.db is archived; thaw /);
+    expect(await world.states()).toEqual({ [first]: 'damaged', [second]: 'damaged' });
+
+    object.archive = 'thawed';
+    expect((await validate(world)).error).toBeUndefined();
+    await world.expectRestorable(first, second);
+  });
+
+  it('are sent again by the next backup', async () => {
+    const { world, task, keyOf } = await twoBackups();
+    world.objects.get(keyOf('me-1-big-Data.db'))!.archive = 'thawed';
+    await world.backUp(task);
+    expect(world.sent()).toEqual(['me-1-big-Data.db']);
+  });
+});
+
 describe('validation', () => {
   it('passes whole backups, with a row for each node, and reads no data unless asked', async () => {
     const { world } = await twoBackups();
