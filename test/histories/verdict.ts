@@ -102,7 +102,25 @@ function linesFor(relation: Relation, now: Relation, saved: Relation) {
 
 export function checkStatements(expected: Map<string, string>, found: Map<string, string>) {
   for (const name of new Set([...expected.keys(), ...found.keys()])) {
-    const [wanted = 'nothing', is = 'nothing'] = [expected.get(name), found.get(name)];
+    const [wanted, is] = [expected, found].map((all) => asStored(all.get(name) ?? 'nothing'));
     demand(wanted === is, `the schema should have\n${wanted}\nbut has\n${is}`);
   }
+}
+
+/** Until it next reads its schema, a node also shows a dropped column's mask and microseconds. */
+function asStored(statement: string) {
+  const dropped = Array.from(
+    statement.matchAll(/ DROP (.+) USING TIMESTAMP/g),
+    ([, name]) => `    ${name} `,
+  );
+  const isAddedAgain = (start: string) => statement.includes(` ADD ${start.trimStart()}`);
+  return statement
+    .replace(/(USING TIMESTAMP \d+)\d{3};/g, (_, ms) => `${ms}000;`)
+    .split('\n')
+    .map((line) =>
+      dropped.some((start) => line.startsWith(start) && !isAddedAgain(start))
+        ? line.replace(/ MASKED WITH .*\)/, '')
+        : line,
+    )
+    .join('\n');
 }

@@ -34,7 +34,7 @@ export class Writes {
   /** Makes a row. */
   insert() {
     const { draws, table } = this;
-    if (table.shape === 'counters') return this.#increment(this.#where(keyOf(table)));
+    if (table.shape === 'counters') return this.#increment(this.#terms(keyOf(table)));
     const columns = draws.oneIn(3) ? draws.some(table.columns) : table.columns;
     const names = namesOf([...keyOf(table), ...columns]);
     const values = [
@@ -101,17 +101,22 @@ export class Writes {
     return `${name}.${quoteIdentifier(field.name)} = ${this.#value(field.type)}`;
   }
 
-  #increment(where: string) {
+  #increment(terms: string[]) {
     const names = namesOf(this.table.columns);
     const sums = names.map((name) => `${name} = ${name} + ${this.#value({ form: 'counter' })}`);
-    return `UPDATE ${this.#name} SET ${sums.join(', ')} ${where}`;
+    const { columns, partitionKey } = this.table;
+    // Cassandra takes no clustering key where only static columns are set.
+    const kept = columns.every(({ isStatic }) => isStatic)
+      ? terms.slice(0, partitionKey.length)
+      : terms;
+    return `UPDATE ${this.#name} SET ${sums.join(', ')} WHERE ${kept.join(' AND ')}`;
   }
 
   /** A counter that is incremented after its deletion is undefined, so this one is not used again. */
   #deleteCounter() {
     const [id, ...others] = keyOf(this.table);
-    const where = this.#where([{ ...id!, values: [`-${this.draws.serial()}`] }, ...others]);
-    return [this.#increment(where), `DELETE FROM ${this.#name} ${where}`];
+    const terms = this.#terms([{ ...id!, values: [`-${this.draws.serial()}`] }, ...others]);
+    return [this.#increment(terms), `DELETE FROM ${this.#name} WHERE ${terms.join(' AND ')}`];
   }
 
   #using() {
@@ -126,10 +131,11 @@ export class Writes {
   }
 
   #where(key: KeyColumn[]) {
-    const terms = key.map(
-      ({ name, values }) => `${quoteIdentifier(name)} = ${this.draws.pick(values)}`,
-    );
-    return `WHERE ${terms.join(' AND ')}`;
+    return `WHERE ${this.#terms(key).join(' AND ')}`;
+  }
+
+  #terms(key: KeyColumn[]) {
+    return key.map(({ name, values }) => `${quoteIdentifier(name)} = ${this.draws.pick(values)}`);
   }
 
   #whereFor({ isStatic }: Column) {
