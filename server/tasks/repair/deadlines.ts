@@ -3,6 +3,7 @@ import { formatTable, type TableName } from '../../../common/tables/table-name.t
 import { summarize } from '../../../common/text/summarize.ts';
 import { formatDuration, SECOND } from '../../../common/time/duration.ts';
 import type { RepairStatus } from '../../../openapi/manager-api/repair.ts';
+import { MOST_CLOCK_DRIFT_MS } from '../../cluster/clock-check.ts';
 import type { ClusterConnection } from '../../cluster/cluster-connection.ts';
 import type { Ownership } from '../../cluster/own-tables.ts';
 import { readUnrepairable } from '../../schema/live/colocated-tables.ts';
@@ -14,7 +15,7 @@ export type TableDeadline = RepairStatus['tables'][number];
 
 export interface ClusterDeadlines extends RepairStatus {
   /** With those that have nothing to repair. */
-  allTables: TableName[];
+  allTables: ClusterTable[];
 }
 
 /** A deadline is near when less than this share of the grace period is left. */
@@ -75,7 +76,9 @@ export async function readDeadlines(
       .sort((a, b) => formatTable(a).localeCompare(formatTable(b), 'en'))
       .map((table): TableDeadline => {
         const name = formatTable(table);
-        const { startedAt, refused } = records.get(name) ?? {};
+        const { startedAt: recorded = Infinity, refused } = records.get(name) ?? {};
+        // A time in the future was recorded by a wrong clock.
+        const startedAt = recorded > now + MOST_CLOCK_DRIFT_MS ? undefined : recorded;
         // Earlier releases of Drydock recorded the repairs of its base table for such a table.
         return (unrepairable?.has(name) ?? refused)
           ? { ...deadlineOf(table, table.settings, undefined, now), state: 'not_repairable' }

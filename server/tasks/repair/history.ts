@@ -23,12 +23,12 @@ export class RepairHistory {
     clusterId: string,
     table: TableName,
     startedAt: number,
-    { readAll }: { readAll: boolean },
+    { readAll, now }: { readAll: boolean; now: number },
   ): Promise<void> {
     const key = formatTable(table);
     const known = await this.#store.get(fullRepairs, clusterId, key);
     // A repair that was resumed after a long stop may have begun before another task's.
-    const latest = (time = 0): number => Math.max(time, startedAt);
+    const latest = (time = 0): number => Math.max(time > now ? 0 : time, startedAt);
     await this.#store.put(fullRepairs, clusterId, key, {
       startedAt: latest(known?.startedAt),
       readAllAt: readAll ? latest(known?.readAllAt) : known?.readAllAt,

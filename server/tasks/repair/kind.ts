@@ -1,3 +1,4 @@
+import type { Clock } from '../../../common/time/clock.ts';
 import type {
   RepairProgress,
   RepairProperties,
@@ -18,6 +19,7 @@ interface Parts {
   clusters: ClusterConnector;
   journal: Journal;
   repairs: RepairService;
+  clock: Clock;
 }
 
 type Purpose = 'repair' | 'tablet_repair';
@@ -56,7 +58,7 @@ export function createTabletRepairKind(
 }
 
 function commonParts<Progress>(
-  { clusters, journal, repairs }: Parts,
+  { clusters, journal, repairs, clock }: Parts,
   type: Purpose,
   progressOf: (run: RepairRun, isRunning: boolean) => Progress,
 ): Pick<TaskKind<RepairProperties, Progress>, 'type' | 'check' | 'preview' | 'run'> {
@@ -67,26 +69,29 @@ function commonParts<Progress>(
       warnings: (await previewRepair(clusters, type, task, signal)).warnings ?? [],
     }),
     run: (context: RunContext<RepairProperties, Progress>) =>
-      freshAfterErrors(context, () =>
-        clusters.use(context.clusterId, (cluster) =>
-          journal.during(cluster, { type, taskId: context.taskId }, async (changes) => {
-            if (!context.properties.continue) await context.checkpoints.clear();
-            await repairs.repair(
-              {
-                cluster,
-                changes,
-                context,
-                trackProgress: (current) => context.trackProgress(current),
-                isBalancingPaused: async () =>
-                  (await journal.outstanding(context.clusterId)).some(
-                    ({ kind, inUse }) => kind === tabletBalancing.name && inUse,
-                  ),
-              },
-              scopeOf(type, context.properties),
-              progressOf,
-            );
-          }),
-        ),
+      freshAfterErrors(
+        context,
+        () => clock.now(),
+        () =>
+          clusters.use(context.clusterId, (cluster) =>
+            journal.during(cluster, { type, taskId: context.taskId }, async (changes) => {
+              if (!context.properties.continue) await context.checkpoints.clear();
+              await repairs.repair(
+                {
+                  cluster,
+                  changes,
+                  context,
+                  trackProgress: (current) => context.trackProgress(current),
+                  isBalancingPaused: async () =>
+                    (await journal.outstanding(context.clusterId)).some(
+                      ({ kind, inUse }) => kind === tabletBalancing.name && inUse,
+                    ),
+                },
+                scopeOf(type, context.properties),
+                progressOf,
+              );
+            }),
+          ),
       ),
   };
 }

@@ -117,7 +117,10 @@ export class RepairRun {
     if (startedAt === undefined || !repair.isFullyRepaired) return;
     const readAll =
       repair.table.replication !== 'tablets' || incrementalModeOf(this, repair) !== 'incremental';
-    await history.record(cluster.settings.id, repair.table, startedAt, { readAll });
+    await history.record(cluster.settings.id, repair.table, startedAt, {
+      readAll,
+      now: this.setup.clock.now(),
+    });
   }
 
   /** Takes a table that cannot be repaired out of the run, which it does not fail. */

@@ -68,7 +68,11 @@ async function prepare(setup: RunSetup): Promise<{ run: RepairRun; phases: Table
     run.notice(`not repaired: ${summarize(reasons)}`);
   }
   for (const repair of checkpoint.resumed ? run.tables : []) {
-    await checkpoint.load(repair, { keepsPartial: view.ignored.length > 0 });
+    if (!(await checkpoint.load(repair, { keepsPartial: view.ignored.length > 0 }))) {
+      run.notice(
+        `${repair.name} is repaired from the start, since it or its replication has changed`,
+      );
+    }
     await run.recordIfFull(repair);
     await nextTurn();
   }
@@ -80,8 +84,11 @@ async function prepare(setup: RunSetup): Promise<{ run: RepairRun; phases: Table
 function warnOfOldWork(run: RepairRun): void {
   const { context, scope } = run.setup;
   const ageMs = run.startedAt - run.checkpoint.startedAt;
-  const isNewActivation = context.trigger === 'scheduled' || context.trigger === 'manual';
-  if (scope.purpose === 'restore' || !isNewActivation || ageMs < DAY) return;
+  if (run.checkpoint.putsOffEarlier)
+    return run.notice(
+      'this run first finishes a repair that was stopped, and then repairs the rest again',
+    );
+  if (scope.purpose === 'restore' || context.trigger !== 'manual' || ageMs < DAY) return;
   run.notice(
     `this run only finishes a repair that began ${formatDuration(ageMs - (ageMs % HOUR))} ago, and does not repeat what was repaired then; check the deadlines with "sctool repair status"`,
   );
@@ -144,6 +151,12 @@ function reportDoubts(run: RepairRun): void {
 }
 
 function requireAllRepaired({ tables, setup }: RepairRun): void {
+  const grown = tables.filter((repair) => repair.hasGainedReplicas).map(({ name }) => name);
+  if (grown.length > 0 && !setup.context.signal.aborted) {
+    throw failed(
+      `${summarize(grown)} gained replicas during the repair; the next run repairs them from the start`,
+    );
+  }
   const left = tables.filter(({ tally }) => tally.counts.success < tally.ranges);
   if (left.length === 0) return;
   setup.context.signal.throwIfAborted();

@@ -20,6 +20,12 @@ export function outcomeAmong({ partial, narrowed }: ReplicaSet): Outcome {
   return partial ? 'partial' : narrowed ? 'narrowed' : 'full';
 }
 
+export interface RepairBasis {
+  tableId?: string;
+  strategy?: string;
+  replicas: number;
+}
+
 /** What has become of each token of one table. */
 export class TableRepair {
   readonly table: ClusterTable;
@@ -31,6 +37,7 @@ export class TableRepair {
   readonly inFlight = new Set<readonly RingRange[]>();
   dropped = false;
   #ring: RingPlan;
+  readonly #fewestReplicas: number;
   readonly #tokens = new Map<Outcome, TokenSet>();
 
   constructor({ ring, size, ...table }: PlannedTable) {
@@ -38,11 +45,35 @@ export class TableRepair {
     this.name = formatTable(table);
     this.tally = new TableTally({ ...table, size });
     this.#ring = ring;
+    this.#fewestReplicas = ring.fewestReplicas;
     this.recount();
   }
 
   get ring(): RingPlan {
     return this.#ring;
+  }
+
+  /** What finished work rests on. A replica that moves takes repaired rows along; a new one has none. */
+  get basis(): RepairBasis {
+    const { settings, strategy } = this.table;
+    return {
+      tableId: settings?.id,
+      strategy: strategy && JSON.stringify(strategy),
+      replicas: this.#fewestReplicas,
+    };
+  }
+
+  /** What either run could not read, for lack of CQL, is taken to be the same. */
+  restsOn(earlier: Partial<RepairBasis> = {}): boolean {
+    const { basis } = this;
+    return (['tableId', 'strategy', 'replicas'] as const).every(
+      (key) => (earlier[key] ?? basis[key]) === (basis[key] ?? earlier[key]),
+    );
+  }
+
+  /** Ranges that were repaired before this lack a replica. */
+  get hasGainedReplicas(): boolean {
+    return !this.dropped && this.#ring.fewestReplicas > this.#fewestReplicas;
   }
 
   get isSettled(): boolean {
@@ -52,7 +83,7 @@ export class TableRepair {
 
   /** Every token was surely repaired on every replica. */
   get isFullyRepaired(): boolean {
-    return !this.dropped && this.tokensWith('full').covers(WHOLE_RING);
+    return !this.dropped && !this.hasGainedReplicas && this.tokensWith('full').covers(WHOLE_RING);
   }
 
   tokensWith(outcome: Outcome): TokenSet {

@@ -38,6 +38,7 @@ import { silentLog } from '../../../support/in-process-agent.ts';
 import type { TestRing } from './rings.ts';
 
 export interface ModelTable {
+  id?: string;
   keyspace: string;
   table: string;
   /** On each node. */
@@ -112,7 +113,7 @@ export class ModelCluster {
       },
     );
     const journal = new Journal(store, clock);
-    this.kind = createRepairKind({ clusters, journal, repairs: this.service });
+    this.kind = createRepairKind({ clusters, journal, repairs: this.service, clock });
   }
 
   /** Runs the one task as the scheduler would. `ended` gives the error, if there is one. */
@@ -229,13 +230,13 @@ export class ModelCluster {
     const isKeyspaces = statement.includes('system_schema.keyspaces');
     return this.tables
       .filter((table) => isKeyspaces || wantsViews === (table.baseTable !== undefined))
-      .map(({ keyspace, table, baseTable, gcGraceSeconds = 864_000 }) => ({
+      .map(({ keyspace, table, baseTable, gcGraceSeconds = 864_000, id = table }) => ({
         keyspace_name: keyspace,
         replication: { class: 'NetworkTopologyStrategy', dc1: '3' },
         table_name: table,
         view_name: table,
         base_table_name: baseTable,
-        id: table,
+        id,
         gc_grace_seconds: gcGraceSeconds,
       }));
   }

@@ -1,55 +1,22 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { sumOf } from '../../../../common/sum.ts';
 import { systemClock } from '../../../../common/time/clock.ts';
 import { DAY } from '../../../../common/time/duration.ts';
 import { TokenSet, WHOLE_RING } from '../../../../server/tasks/repair/plan/token-set.ts';
 import { eventually } from '../../../support/test-server.ts';
-import { ModelCluster, type ModelJob, type ModelTable } from './model-cluster.ts';
+import { type ModelJob } from './model-cluster.ts';
+import {
+  CARTS,
+  clusterOf,
+  expectRepairedOnce,
+  modelOf,
+  never,
+  oneRangeOf,
+  ORDERS,
+  stopAfter,
+} from './range-runs.ts';
 import { randomRing } from './rings.ts';
-
-const ORDERS = { keyspace: 'shop', table: 'orders' };
-const CARTS = { keyspace: 'shop', table: 'carts' };
-const never = () => new Promise(() => {});
-
-function modelOf(...parts: ConstructorParameters<typeof ModelCluster>) {
-  const cluster = new ModelCluster(...parts);
-  onTestFinished(() => cluster.close());
-  return cluster;
-}
-
-function clusterOf({
-  nodes = 3,
-  vnodes = 16,
-  tables = [ORDERS] as ModelTable[],
-  config = {},
-} = {}) {
-  return modelOf(randomRing([{ nodes, rf: 3 }], vnodes, 1), tables, config);
-}
-
-/** A range in the middle of the ring, and a test for the jobs that hold its last token. */
-function oneRangeOf(cluster: ModelCluster) {
-  const { start, end } = cluster.ring.ranges[20];
-  const holdsIt = (job: ModelJob) => new TokenSet(job.ranges).covers({ start: end - 1n, end });
-  return { start, end, holdsIt };
-}
-
-/** Lets `count` jobs through, stops the run during the next, and waits for it to end. */
-async function stopAfter(cluster: ModelCluster, count: number, properties = {}) {
-  const run = cluster.start(properties);
-  const stopAt = cluster.jobs.length + count;
-  cluster.onJob = () => (cluster.jobs.length > stopAt ? (run.stop(), never()) : undefined);
-  expect((await run.ended)?.message).toBe('task was stopped');
-  cluster.onJob = () => undefined;
-  return run;
-}
-
-function expectRepairedOnce(cluster: ModelCluster, table = 'shop.orders') {
-  const done = cluster.jobs.filter((job) => job.table === table && job.state === 'succeeded');
-  expect(cluster.repaired(table).covers(WHOLE_RING)).toBe(true);
-  const width = done.flatMap((job) => job.ranges).reduce((sum, r) => sum + r.end - r.start, 0n);
-  expect(width).toBe(WHOLE_RING.end - WHOLE_RING.start);
-}
 
 describe('a repair', () => {
   it('repairs every token once, and reports it by table and host', async () => {
@@ -290,7 +257,7 @@ describe('a stop', () => {
     const earlier = Date.now() - 7 * DAY;
     const now = vi.spyOn(systemClock, 'now').mockReturnValue(earlier);
     await stopAfter(cluster, 3).finally(() => now.mockRestore());
-    const run = cluster.start({}, 'scheduled');
+    const run = cluster.start();
     expect(await run.ended).toBeUndefined();
     expect([...run.notices]).toEqual([expect.stringContaining('a repair that began 7d ago')]);
     expect(Date.parse((await cluster.status())[0].last_repair!)).toBe(earlier);
