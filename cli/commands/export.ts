@@ -3,6 +3,7 @@ import { jsonFlag } from '../flags/common-flags.ts';
 import { file } from '../flags/flag-types.ts';
 import { required } from '../flags/flag.ts';
 import { type ExportedCluster, writeExportFile } from '../migration/export-file.ts';
+import { warnOfUnfinishedRestores } from '../migration/unfinished-restores.ts';
 import { defineCommand } from '../parse/command.ts';
 import { print, printJson, printWarnings } from '../terminal.ts';
 
@@ -27,6 +28,7 @@ export const exportCommand = defineCommand({
             `the file lacks the agent token of ${cluster.name || cluster.id}; only an admin is given it`,
         ),
     );
+    printWarnings(warnOfUnfinishedRestores(clusters));
     writeExportFile(flags.file, clusters);
     const tasks = clusters.flatMap((entry) => entry.tasks).length;
     if (flags.json) return printJson({ file: flags.file, clusters: clusters.length, tasks });

@@ -6,10 +6,11 @@ import { jsonFlag } from '../flags/common-flags.ts';
 import { file } from '../flags/flag-types.ts';
 import { required } from '../flags/flag.ts';
 import { type ExportedCluster, readExportFile } from '../migration/export-file.ts';
+import { warnOfUnfinishedRestores } from '../migration/unfinished-restores.ts';
 import { defineCommand } from '../parse/command.ts';
 import { storedCredentials } from '../render/clusters.ts';
 import { type ImportedCluster, renderImport } from '../render/import.ts';
-import { print, printJson } from '../terminal.ts';
+import { print, printJson, printWarnings } from '../terminal.ts';
 
 export const importCommand = defineCommand({
   name: 'import',
@@ -22,6 +23,7 @@ export const importCommand = defineCommand({
   flags: { file: required(file('a file from "sctool export"', { short: 'f' })), ...jsonFlag },
   async run({ api, flags }) {
     const entries = readExportFile(flags.file);
+    printWarnings(warnOfUnfinishedRestores(entries));
     const known = new Set((await api.clusters()).map(({ id }) => id));
     const imported: ImportedCluster[] = [];
     for (const entry of entries) {

@@ -99,6 +99,21 @@ describe('sctool export and import', () => {
     expect(await server.get('/cluster/prod/suspended')).toBe(false);
   });
 
+  test('both name a restore that has not finished', async () => {
+    const old = await scriptedCluster();
+    const task = await old.add({ type: 'restore', name: 'cut-off', schedule: { num_retries: 0 } });
+    (await old.run(task, 1)).fail();
+    await task.reaches({ status: 'ERROR' });
+    const cwd = directoryWith();
+    const warning = /restore\/cut-off of cluster prod has not finished \(ERROR\).*indexes dropped/;
+    expect((await old.sctool('export -f state.json', { cwd })).stderr).toMatch(warning);
+
+    const server = await new TestServer({}, () => ({ clock: new FakeClock() })).start();
+    expect(
+      (await runSctool('import -f state.json', { cwd, apiUrl: apiUrlOf(server) })).stderr,
+    ).toMatch(warning);
+  });
+
   test('a failed export leaves the earlier file whole', async () => {
     const server = await standInServer(({ path }) =>
       path === '/clusters' ? { json: [{ id: PROD }] } : { hangUp: true },
