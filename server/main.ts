@@ -57,6 +57,7 @@ import { DefaultTasks } from './tasks/default-tasks.ts';
 import { createHealthcheckKind } from './tasks/health/kind.ts';
 import { createRepairKind, createTabletRepairKind } from './tasks/repair/kind.ts';
 import { RepairService } from './tasks/repair/repair-service.ts';
+import { tablesBeingRestored } from './tasks/restore/changes/leftovers.ts';
 import { createRestoreKinds } from './tasks/restore/kind.ts';
 import { createSuspendKind } from './tasks/suspend/kind.ts';
 import { Suspender } from './tasks/suspend/suspender.ts';
@@ -149,6 +150,7 @@ async function serve(config: ServerConfig, around: Surroundings, seat: Seat): Pr
     pins,
     turns,
     metrics: new BackupMetrics(metrics),
+    tablesBeingRestored: (id: string) => tablesBeingRestored({ journal, store }, id),
     clock,
     config: config.backup,
   };
@@ -159,8 +161,8 @@ async function serve(config: ServerConfig, around: Surroundings, seat: Seat): Pr
     createSuspendKind(suspender),
     createBackupKind(backupNeeds),
     createValidateKind({ clusters, tasks: records, catalogue, findings, turns, clock }),
-    createRepairKind({ clusters, journal, repairs }),
-    createTabletRepairKind({ clusters, journal, repairs }),
+    createRepairKind({ clusters, journal, repairs, clock }),
+    createTabletRepairKind({ clusters, journal, repairs, clock }),
     ...createRestoreKinds(
       {
         clusters,

@@ -15,6 +15,7 @@ export function nodeHandlers(engine: Engine): Handler[] {
     handleCall(node.describeNode, async () => ({
       ...(await engine.describe()),
       agentVersion: VERSION,
+      time: Date.now(),
       machine: {
         cpuCount: availableParallelism(),
         memoryBytes: totalmem(),

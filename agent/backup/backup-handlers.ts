@@ -66,7 +66,10 @@ export function backupHandlers({ engine, buckets, endpoints, transfers }: Backup
   return [
     handleCall(operations.probeLocation, async (request, { signal }) => {
       if (request.method === 'native') nativeRoute(await engine.describe(), request);
-      await probeLocation(await open(request.location, signal), request.clusterId, { signal });
+      await probeLocation(await open(request.location, signal), request.clusterId, {
+        ...request,
+        signal,
+      });
       return {};
     }),
 

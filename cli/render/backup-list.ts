@@ -40,6 +40,10 @@ function describeSnapshot(snapshot: SnapshotInfo): string {
     problems = [],
     down_nodes = [],
     left_out_tables = [],
+    without_quorum,
+    restoring_tables,
+    taken_at,
+    kept,
   } = snapshot;
   const why = problems.length > 0 ? `: ${problems.join('; ')}` : '';
   return [
@@ -47,6 +51,10 @@ function describeSnapshot(snapshot: SnapshotInfo): string {
     state !== 'complete' && `[${state.toUpperCase()}${why}]`,
     down_nodes.length > 0 && `[NODES DOWN: ${down_nodes.join(', ')}]`,
     left_out_tables.length > 0 && `[LACKS TABLES: ${left_out_tables.join(', ')}]`,
+    without_quorum && `[MAY LACK ACKNOWLEDGED WRITES: ${without_quorum.join(', ')}]`,
+    restoring_tables && `[TAKEN DURING A RESTORE OF: ${restoring_tables.join(', ')}]`,
+    taken_at && `[TAKEN AT ${taken_at}]`,
+    kept && `[KEPT: ${kept}]`,
   ]
     .filter(Boolean)
     .join(' ');

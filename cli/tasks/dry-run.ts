@@ -8,7 +8,7 @@ import type { TaskTypeSpec } from './task-type.ts';
 export async function dryRun(
   spec: TaskTypeSpec,
   cluster: ClusterApi,
-  draft: TaskDraft,
+  draft: TaskDraft & { id?: string },
   flags: { json?: boolean; 'show-tables'?: boolean },
 ): Promise<void> {
   const target = await cluster.target<TargetExtras>(spec.type, draft);

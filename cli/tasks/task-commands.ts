@@ -117,7 +117,7 @@ export async function updateTask(
     );
   }
   const draft = applyFlags(spec, draftOf(stored), flags);
-  if (flags['dry-run']) return dryRun(spec, cluster, draft, flags);
+  if (flags['dry-run']) return dryRun(spec, cluster, { ...draft, id: stored.id }, flags);
   if (typed.length === 0) throw invalid('nothing to do');
 
   await cluster.updateTask(key, draft);

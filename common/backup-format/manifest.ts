@@ -78,6 +78,23 @@ export const backupRecordShape = z.object({
   left_out: z
     .array(z.object({ keyspace: z.string(), table: z.string(), reason: z.string() }))
     .optional(),
+  /** When it was taken, as RFC 3339. Its tag may be later, since tags only rise. */
+  taken_at: z.string().optional(),
+  /** Keyspaces of which so many replicas were down that writes at a quorum may be missing. */
+  without_quorum: z.array(z.string()).optional(),
+  /** Tables that a restore had begun on and not finished. */
+  restoring: z.array(z.object({ keyspace: z.string(), table: z.string() })).optional(),
+  /** If nodes took no part: the share of each ring that each set of datacenters has in the backup. */
+  spread: z
+    .array(
+      z.object({
+        keyspace: z.string(),
+        /** Set for tablets, where each table has a ring of its own. */
+        table: z.string().optional(),
+        parts: z.array(z.object({ dcs: z.array(z.string()), share: z.number() })),
+      }),
+    )
+    .optional(),
   /** The schema files, which every location holds. */
   schema_files: z.array(checksumShape.extend({ path: z.string() })),
 });

@@ -120,6 +120,12 @@ const snapshotInfo = z
     left_out_tables: texts
       .optional()
       .describe('Tables that were asked for, and whose data no snapshot can hold.'),
+    without_quorum: texts
+      .optional()
+      .describe('Keyspaces of which it may lack acknowledged writes.'),
+    restoring_tables: texts.optional().describe('Tables that were in the middle of a restore.'),
+    taken_at: z.string().optional().describe("Set if that is not its tag's time."),
+    kept: z.string().optional().describe('Why it stays though its retention has ended.'),
   })
   .meta({ id: 'SnapshotInfo' });
 export type SnapshotInfo = z.output<typeof snapshotInfo>;

@@ -12,6 +12,7 @@ export const restoreProperties = requestObject({
     .string()
     .default('')
     .describe('A tag, or `latest`, which is replaced by a tag when the task is created.'),
+  was_latest: z.boolean().optional().describe('Set by the server where it has replaced `latest`.'),
   source_cluster_id: uuidText.optional(),
   keyspace: list.default([]),
   restore_schema: flag,

@@ -31,10 +31,19 @@ export type TableUpload = z.infer<typeof tableUpload>;
 export const probeLocation = defineCall({
   name: 'probe-location',
   summary: 'Check that this node can write, list, read and delete in a location',
-  request: z.object({ location: locationText, clusterId: pathSegment, method: backupMethod }),
+  request: z.object({
+    location: locationText,
+    clusterId: pathSegment,
+    method: backupMethod,
+    /** What the bucket must have been made for. */
+    locks: z.enum(['retention', 'hold']).optional(),
+    /** An object that one node leaves and the others must see. The last of them takes it away. */
+    witness: z.object({ name: pathSegment, action: z.enum(['leave', 'see', 'take']) }).optional(),
+  }),
   reply: nothing,
   timeoutMs: 5 * MINUTE,
 });
+export type ProbeRequest = z.infer<typeof probeLocation.request>;
 
 export const prepareUpload = defineJob({
   name: 'prepare-upload',

@@ -81,6 +81,8 @@ export type DatabaseNode = z.infer<typeof databaseNode>;
 
 export const nodeDescription = databaseNode.extend({
   agentVersion: z.string(),
+  /** By the agent's clock, in Unix milliseconds. */
+  time: z.number().optional(),
   machine: z.object({ cpuCount: z.int(), memoryBytes: z.number(), uptimeSeconds: z.int() }),
 });
 export type NodeDescription = z.infer<typeof nodeDescription>;

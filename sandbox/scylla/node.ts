@@ -114,6 +114,10 @@ export class ScyllaNode implements NodeAddresses {
     return store;
   }
 
+  truncatedAt(table: TableShape): number | undefined {
+    return this.#stores.get(table)?.truncatedAt;
+  }
+
   /** The directory stays behind, with its snapshots. */
   dropStore(table: TableShape): void {
     this.#stores.get(table)?.truncate();

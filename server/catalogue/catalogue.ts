@@ -14,7 +14,7 @@ import {
 import type { Topology } from '../cluster/topology.ts';
 import type { Findings } from './findings.ts';
 import { askSite, sitesOf, type Site } from './sites.ts';
-import { judgeBackup, type FoundPart, type StoredBackup } from './stored-backup.ts';
+import { inOrder, judgeBackup, type FoundPart, type StoredBackup } from './stored-backup.ts';
 
 export interface Listing {
   /** The newest first, withdrawn ones too. */
@@ -81,7 +81,7 @@ export class Catalogue {
         if (group[0]) backups.push(judgeBackup(group[0], group, evidence));
       }
     }
-    return { backups: backups.sort((a, b) => b.tag.localeCompare(a.tag)), sites, errors };
+    return { backups: inOrder(backups), sites, errors };
   }
 
   /** The one backup with the tag, in whatever state. Every location must be readable. */

@@ -1,3 +1,4 @@
+import { snapshotTagTime } from '../../common/backup-format/snapshot-tag.ts';
 import { groupBy } from '../../common/group-by.ts';
 import { sumOf } from '../../common/sum.ts';
 import { formatTable, type TableName } from '../../common/tables/table-name.ts';
@@ -7,12 +8,14 @@ import type { StoredBackup } from './stored-backup.ts';
 /** One item for each task, over the tables that `selects` takes, or all. */
 export function listItems(
   backups: readonly StoredBackup[],
-  selects?: (table: TableName) => boolean,
+  selects: ((table: TableName) => boolean) | undefined,
+  whyKept: ReadonlyMap<StoredBackup, string>,
 ): BackupListItem[] {
   const shown = backups
     .filter(({ state }) => state !== 'withdrawn')
     .map((backup) => ({
       ...backup,
+      kept: whyKept.get(backup),
       tables: backup.tables.filter((table) => selects?.(table) ?? true),
     }))
     .filter(({ tables }) => !selects || tables.length > 0);
@@ -33,7 +36,8 @@ export function listItems(
     });
 }
 
-function snapshotInfo({ tag, state, problems, nodes, tables, record }: StoredBackup): SnapshotInfo {
+function snapshotInfo(backup: StoredBackup & { kept?: string }): SnapshotInfo {
+  const { tag, takenAt, state, problems, nodes, tables, record, kept } = backup;
   const downNodes = (record?.down_nodes ?? []).map(({ ip }) => ip);
   return {
     snapshot_tag: tag,
@@ -42,6 +46,10 @@ function snapshotInfo({ tag, state, problems, nodes, tables, record }: StoredBac
     ...(state !== 'complete' && state !== 'withdrawn' && { state, problems }),
     ...(downNodes.length > 0 && { down_nodes: downNodes }),
     ...(record?.left_out && { left_out_tables: record.left_out.map(formatTable) }),
+    ...(record?.without_quorum && { without_quorum: record.without_quorum }),
+    ...(record?.restoring && { restoring_tables: record.restoring.map(formatTable) }),
+    ...(takenAt !== snapshotTagTime(tag) && { taken_at: new Date(takenAt).toISOString() }),
+    ...(kept !== undefined && { kept }),
   };
 }
 

@@ -1,4 +1,5 @@
 import { KeyedMutex } from '../../common/concurrency.ts';
+import { MINUTE } from '../../common/time/duration.ts';
 import type { TaskDirectory } from '../scheduler/task-kind.ts';
 import { defineCollection, type Store } from '../store/store.ts';
 
@@ -9,6 +10,8 @@ export interface PinHolder {
   taskId: string;
 }
 
+const LONGEST_CHECK_MS = 30 * MINUTE;
+
 const collection = defineCollection<PinHolder>('backup_pins');
 
 /** Tags that no purge or delete may touch. A pin lasts until it is released or its task is deleted. */
@@ -16,6 +19,8 @@ export class Pins {
   readonly #store: Store;
   readonly #tasks: TaskDirectory;
   readonly #turns = new KeyedMutex();
+  /** By task ID: until when the pins count of a task that is being checked, and so is not stored. */
+  readonly #expected = new Map<string, number>();
 
   constructor(store: Store, tasks: TaskDirectory) {
     this.#store = store;
@@ -27,6 +32,14 @@ export class Pins {
     return this.#turns.run(tag, () => this.#store.put(collection, tag, holder.taskId, holder));
   }
 
+  /** The same for a task that is about to be added. */
+  reserve(tag: string, holder: PinHolder): Promise<void> {
+    const now = performance.now();
+    for (const [taskId, until] of this.#expected) if (until < now) this.#expected.delete(taskId);
+    this.#expected.set(holder.taskId, now + LONGEST_CHECK_MS);
+    return this.pin(tag, holder);
+  }
+
   release(tag: string, taskId: string): Promise<void> {
     return this.#store.delete(collection, tag, taskId);
   }
@@ -34,7 +47,9 @@ export class Pins {
   async holderOf(tag: string): Promise<PinHolder | undefined> {
     for (const { value: holder } of await this.#store.list(collection, tag)) {
       const tasks = await this.#tasks.tasksOfType(holder.clusterId, holder.type);
-      if (tasks.some(({ id, deleted }) => id === holder.taskId && !deleted)) return holder;
+      const task = tasks.find(({ id }) => id === holder.taskId);
+      const isExpected = performance.now() < (this.#expected.get(holder.taskId) ?? 0);
+      if (task ? !task.deleted : isExpected) return holder;
       await this.release(tag, holder.taskId);
     }
     return undefined;

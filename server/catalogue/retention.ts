@@ -1,5 +1,6 @@
-import { snapshotTagTime } from '../../common/backup-format/snapshot-tag.ts';
 import { groupBy } from '../../common/group-by.ts';
+import { formatTable, type TableName } from '../../common/tables/table-name.ts';
+import { summarize } from '../../common/text/summarize.ts';
 import { DAY } from '../../common/time/duration.ts';
 import { retentionFields } from '../../openapi/manager-api/backup.ts';
 import { requestObject } from '../../openapi/manager-api/wire-values.ts';
@@ -17,7 +18,10 @@ export interface Policy extends Retention {
   isLive: boolean;
 }
 
-export type Retained = Pick<StoredBackup, 'taskId' | 'tag' | 'state' | 'record'>;
+export type Retained = Pick<
+  StoredBackup,
+  'taskId' | 'tag' | 'takenAt' | 'state' | 'storages' | 'tables' | 'record'
+>;
 
 const DEFAULT_COUNT = 3;
 const DAYS_AFTER_DELETION = 30;
@@ -47,33 +51,99 @@ export function policiesOf(
   return policies;
 }
 
+export interface Circumstances {
+  /** Undefined while the time is in doubt. */
+  now: number | undefined;
+  /** Whether the cluster still has this table, and it is a user's. */
+  exists: (table: TableName) => boolean;
+}
+
 /** The backups to purge. `spared` are unfinished tags that a run can still use. */
 export function staleBackups<Backup extends Retained>(
   backups: readonly Backup[],
   policies: ReadonlyMap<string, Policy>,
-  { now, spared }: { now: number; spared: ReadonlySet<string> },
+  { spared, ...circumstances }: Circumstances & { spared: ReadonlySet<string> },
 ): Backup[] {
-  return [...groupBy(backups, ({ taskId }) => taskId)].flatMap(([taskId, own]) => {
-    const policy = policies.get(taskId);
-    if (!policy) return [];
-    const leftovers = own.filter(({ state, tag }) => state === 'unfinished' && !spared.has(tag));
-    return [...expired(own, policy, now), ...leftovers];
+  const kept = lastResorts(backups, policies, circumstances.exists);
+  const leftovers = backups.filter(
+    ({ state, tag, taskId }) => state === 'unfinished' && policies.has(taskId) && !spared.has(tag),
+  );
+  return [
+    ...expiredBackups(backups, policies, circumstances.now).filter((backup) => !kept.has(backup)),
+    ...leftovers,
+  ];
+}
+
+/** The finished backups that their policies have no more use for, last resorts among them. */
+export function expiredBackups<Backup extends Retained>(
+  backups: readonly Backup[],
+  policies: ReadonlyMap<string, Policy>,
+  now: number | undefined,
+): Backup[] {
+  return [...groupBy(newestFinished(backups), ({ taskId }) => taskId)].flatMap(([taskId, own]) => {
+    const { count = 0, days = 0 } = policies.get(taskId) ?? {};
+    const complete = own.filter(isComplete);
+    const sound = complete.filter(hasQuorum);
+    return own.filter((backup) => {
+      // A backup that may lack writes pushes out only its like.
+      const rivals = hasQuorum(backup) ? sound : complete;
+      const isTooOld = days > 0 && now !== undefined && backup.takenAt < now - days * DAY;
+      return isTooOld || backup.tag < (rivals[count - 1]?.tag ?? '');
+    });
   });
 }
 
-function expired<Backup extends Retained>(own: Backup[], policy: Policy, now: number): Backup[] {
-  const finished = own
+/** The backups that stay whatever their policy says, each with the reason. */
+export function lastResorts<Backup extends Retained>(
+  backups: readonly Backup[],
+  policies: ReadonlyMap<string, Policy>,
+  exists: Circumstances['exists'],
+): Map<Backup, string> {
+  const reasons = new Map<Backup, string>();
+  const keep = (backup: Backup | undefined, reason: string): void => {
+    if (backup && !reasons.has(backup)) reasons.set(backup, reason);
+  };
+  const finished = newestFinished(backups);
+  for (const [taskId, own] of groupBy(finished, (backup) => backup.taskId)) {
+    if (!policies.get(taskId)?.isLive) continue;
+    const complete = own.filter(isComplete);
+    keep(complete[0] ?? own[0], "its task's newest");
+    keep(
+      complete.find(({ record }) => !record?.down_nodes.length),
+      "its task's newest with all nodes",
+    );
+  }
+  for (const storage of new Set(finished.flatMap(({ storages }) => storages))) {
+    const complete = finished.filter(
+      (backup) => isComplete(backup) && backup.storages.includes(storage),
+    );
+    keep(complete[0], `the cluster's newest in ${storage}`);
+    for (const candidates of [complete, complete.filter(hasQuorum)]) {
+      const seen = new Set<string>();
+      for (const backup of candidates) {
+        const halfRestored = new Set(backup.record?.restoring?.map(formatTable));
+        const only = backup.tables
+          .filter(exists)
+          .map(formatTable)
+          .filter((name) => !seen.has(name) && !halfRestored.has(name));
+        if (only.length > 0) keep(backup, `the newest that has ${summarize(only)} whole`);
+        for (const name of only) seen.add(name);
+      }
+    }
+  }
+  return reasons;
+}
+
+function newestFinished<Backup extends Retained>(backups: readonly Backup[]): Backup[] {
+  return backups
     .filter(({ state }) => state === 'complete' || state === 'damaged')
     .sort((a, b) => b.tag.localeCompare(a.tag));
-  const complete = finished.filter(({ state }) => state === 'complete');
-  const lastResorts = [
-    complete[0] ?? finished[0],
-    complete.find(({ record }) => !record || record.down_nodes.length === 0),
-  ];
-  const oldestCounted = policy.count > 0 ? complete[policy.count - 1] : undefined;
-  return finished.filter((backup) => {
-    if (policy.isLive && lastResorts.includes(backup)) return false;
-    const isTooOld = policy.days > 0 && snapshotTagTime(backup.tag) < now - policy.days * DAY;
-    return isTooOld || (oldestCounted !== undefined && backup.tag < oldestCounted.tag);
-  });
+}
+
+function isComplete({ state }: Retained): boolean {
+  return state === 'complete';
+}
+
+function hasQuorum({ record }: Retained): boolean {
+  return !record?.without_quorum;
 }

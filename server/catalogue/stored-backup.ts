@@ -5,6 +5,7 @@ import {
 } from '../../common/backup-format/bucket-layout.ts';
 import { formatStorage } from '../../common/backup-format/location.ts';
 import { sizeProblem, type BackupRecord } from '../../common/backup-format/manifest.ts';
+import { snapshotTagTime } from '../../common/backup-format/snapshot-tag.ts';
 import { groupBy } from '../../common/group-by.ts';
 import { sumOf } from '../../common/sum.ts';
 import { formatTable, type TableName } from '../../common/tables/table-name.ts';
@@ -23,6 +24,10 @@ export interface BackupNode extends ManifestSummary {
 export interface StoredBackup extends BackupId {
   /** `withdrawn`: its deletion has begun, and only purge still sees it. */
   state: BackupState | 'withdrawn';
+  /** When it was taken. That is its tag's time, unless some clock has been wrong. */
+  takenAt: number;
+  /** Its locations, as `formatStorage` gives them. */
+  storages: string[];
   /** Why it is not complete. */
   problems: string[];
   /** The nodes that have a manifest of any kind. */
@@ -65,6 +70,8 @@ export function judgeBackup(id: BackupId, found: FoundPart[], evidence: Evidence
     clusterId: id.clusterId,
     taskId: id.taskId,
     tag: id.tag,
+    takenAt: Date.parse(record?.taken_at ?? '') || snapshotTagTime(id.tag),
+    storages: [...new Set(nodes.map(({ site }) => formatStorage(site.location)))],
     nodes,
     record,
     tables: [...tables.values()].flatMap((shares) =>
@@ -95,6 +102,25 @@ export function judgeBackup(id: BackupId, found: FoundPart[], evidence: Evidence
   ];
   const [state, problems] = problemsBy.find(([, list]) => list.length > 0) ?? ['complete', []];
   return { ...backup, state, problems };
+}
+
+/**
+ * Sorts backups by tag, the newest first. Within a location a later tag is a later backup, so one
+ * that was dated in the future is taken to be no newer than the next.
+ */
+export function inOrder(backups: readonly StoredBackup[]): StoredBackup[] {
+  const bounds = new Map<string, number>();
+  return backups
+    .toSorted((a, b) => b.tag.localeCompare(a.tag))
+    .map((backup) => {
+      const places = backup.storages.map((storage) => `${backup.clusterId} ${storage}`);
+      const takenAt = Math.min(
+        backup.takenAt,
+        ...places.flatMap((place) => bounds.get(place) ?? []),
+      );
+      for (const place of places) bounds.set(place, takenAt);
+      return { ...backup, takenAt };
+    });
 }
 
 function finishedNodes({ nodes }: BackupPart): number {

@@ -22,14 +22,14 @@ export function gapsIn(
   return ring.filter(({ replicas }) => !replicas.some((hostId) => holders.has(hostId)));
 }
 
-/** Of all tokens, rounded up, so that no gap reads as 0%. */
-export function percentOfRing(ranges: readonly TokenRange[]): number {
+/** Of all tokens, from 0 to 1. */
+export function shareOf(ranges: readonly TokenRange[]): number {
   const all = MAX_TOKEN - MIN_TOKEN + 1n;
   const tokens = ranges.reduce(
     (sum, { start, end }) => sum + end - start + (end > start ? 0n : all),
     0n,
   );
-  return Number((tokens * 100n + all - 1n) / all);
+  return Number(tokens) / Number(all);
 }
 
 /**
@@ -41,6 +41,7 @@ export async function coveredTables<Table extends ReplicatedTable>(
   { dcs, nodes }: { dcs: readonly string[]; nodes: readonly { hostId: string }[] },
   tables: Table[],
   signal: AbortSignal,
+  onRing?: (ofTable: Table, ring: readonly ReplicatedRange[]) => void,
 ): Promise<{ tables: Table[]; warnings: string[] }> {
   if (nodes.length === topology.nodes.length) return { tables, warnings: [] };
   const taking = new Set(nodes.map(({ hostId }) => hostId));
@@ -69,7 +70,10 @@ export async function coveredTables<Table extends ReplicatedTable>(
       const gaps = gapsIn(ring, taking);
       if (!ring.some(({ replicas }) => replicas.some((hostId) => chosen.has(hostId)))) {
         for (const member of group) elsewhere.add(member);
-      } else if (gaps.length > 0) {
+        return;
+      }
+      onRing?.(group.find(({ internal }) => !internal) ?? group[0], ring);
+      if (gaps.length > 0) {
         uncovered.add(keyspace);
         if (group.every(({ internal }) => internal)) return;
         refused.add(keyspace);

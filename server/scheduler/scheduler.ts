@@ -5,7 +5,7 @@ import { isRunning } from '../../openapi/manager-api/wire-constants.ts';
 import { STORE_RETRY_MS, type Runner, type RunnerParts } from './runner.ts';
 import { RunInterrupted } from './task-kind.ts';
 import { labelOf, type Task, type TaskRef } from './task.ts';
-import { begin, block, dueTime, finish, startTime } from './transitions.ts';
+import { begin, block, dueTime, finish, recoverTimes, startTime } from './transitions.ts';
 import { WakeableLoop } from './wakeable-loop.ts';
 
 // Timers do not follow a clock that is set, or a machine that sleeps.
@@ -35,6 +35,7 @@ export class Scheduler {
   readonly #shutdown = new AbortController();
   readonly #alarm = new WakeableLoop();
   #loop?: Promise<void>;
+  #lastLook = Infinity;
 
   constructor(parts: SchedulerParts) {
     this.#parts = parts;
@@ -60,6 +61,7 @@ export class Scheduler {
     this.#loop = this.#alarm.run(this.#parts.clock, this.#shutdown.signal, async () => {
       // The changes of one turn share a look.
       await nextTurn();
+      await this.#followClockBack();
       return this.#dispatchClusters();
     });
   }
@@ -104,6 +106,19 @@ export class Scheduler {
   #review(clusterId: string): void {
     this.#reviewTimes.delete(clusterId);
     this.#alarm.wake();
+  }
+
+  /** At the start, too, since the clock may have been set while the server was down. */
+  async #followClockBack(): Promise<void> {
+    const { records, clock } = this.#parts;
+    const [before, now] = [this.#lastLook, clock.now()];
+    this.#lastLook = now;
+    if (now >= before) return;
+    this.#reviewTimes.clear();
+    for (const task of records.all()) {
+      // A schedule or a store that fails is reported when the task is due.
+      await records.update(task, (current) => recoverTimes(current, now)).catch(() => undefined);
+    }
   }
 
   /** Returns when the next cluster has to be looked at. */

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { KeyedMutex } from '../../common/concurrency.ts';
-import { invalid, messageOf, notFound } from '../../common/errors.ts';
+import { DrydockError, invalid, kindOf, messageOf, notFound } from '../../common/errors.ts';
 import { normalizeUuid } from '../../common/text/uuid.ts';
 import { MINUTE } from '../../common/time/duration.ts';
 import { isRunning } from '../../openapi/manager-api/wire-constants.ts';
@@ -25,6 +25,13 @@ const CLOCK_SKEW_MS = MINUTE;
 export interface SavedTask {
   task: Task;
   warnings: string[];
+}
+
+/** The task is well formed, but does not suit the cluster or its bucket as they are now. */
+export class UnfitForCluster extends DrydockError {
+  constructor(message: string, cause: unknown) {
+    super('invalid', message, cause);
+  }
 }
 
 type Parts = Omit<SchedulerParts, 'runner'> & { scheduler: Scheduler };
@@ -66,12 +73,12 @@ export class TaskService {
       signal,
     );
     signal.throwIfAborted();
-    return { task: await this.add(clusterId, { ...definition, properties }), warnings };
+    return { task: await this.add(clusterId, { ...definition, properties }, draft.id), warnings };
   }
 
   /** Adds a task unchecked. If it is due, its first run has begun when this resolves. */
-  async add(clusterId: string, definition: TaskDefinition): Promise<Task> {
-    const task = this.#draft(clusterId, definition);
+  async add(clusterId: string, definition: TaskDefinition, id?: string): Promise<Task> {
+    const task = this.#draft(clusterId, definition, id);
     await this.#insert({
       ...task,
       nextSlot: task.enabled ? firstSlot(task.schedule, task.createdAt) : undefined,
@@ -111,14 +118,15 @@ export class TaskService {
     return { task, warnings: [...warnings, advice] };
   }
 
-  /** The plan of a task that is not added. */
+  /** The plan of a task that is not added. With the ID of one that exists, of that task if it were so. */
   async preview(
     clusterId: string,
     definition: TaskDefinition,
     signal: AbortSignal,
+    id?: string,
   ): Promise<unknown> {
     const { kinds } = this.#parts;
-    const draft = this.#draft(clusterId, definition);
+    const draft = this.#draft(clusterId, definition, id);
     const kind = kinds.of(draft);
     requireUsableName(draft.name);
     if (!kind.preview) throw invalid(`type: tasks of the type "${draft.type}" have no dry run`);
@@ -154,10 +162,10 @@ export class TaskService {
     });
   }
 
-  #draft(clusterId: string, definition: TaskDefinition): Task {
+  #draft(clusterId: string, definition: TaskDefinition, id: string = randomUUID()): Task {
     const now = this.#parts.clock.now();
     const schedule = { ...definition.schedule, startDate: definition.schedule.startDate ?? now };
-    return newTask({ clusterId, id: randomUUID() }, { ...definition, schedule }, now);
+    return newTask({ clusterId, id }, { ...definition, schedule }, now);
   }
 
   async #check(task: Task, before: Task | undefined, signal: AbortSignal): Promise<CheckedTask> {
@@ -168,7 +176,11 @@ export class TaskService {
       previous: before?.properties,
       periodMs: longestGap(task.schedule, clock.now()),
     };
-    return (await kinds.of(task).check?.(subject, signal)) ?? { warnings: [] };
+    try {
+      return (await kinds.of(task).check?.(subject, signal)) ?? { warnings: [] };
+    } catch (error) {
+      throw kindOf(error) === 'invalid' ? new UnfitForCluster(messageOf(error), error) : error;
+    }
   }
 
   #insert(task: Task): Promise<Task> {

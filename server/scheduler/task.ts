@@ -27,6 +27,8 @@ export interface Run {
   notices?: string[];
   startTime: number;
   endTime?: number;
+  /** The time in its ID, if that had to be later than its start. */
+  idTime?: number;
 }
 
 /** Work that has fallen due and is not finished. It lasts through retries, waits and restarts. */

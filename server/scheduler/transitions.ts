@@ -1,7 +1,8 @@
 import { v1 as timeUuid } from 'uuid';
 import { sumOf } from '../../common/sum.ts';
 import { isRunning } from '../../openapi/manager-api/wire-constants.ts';
-import { backoffMs, openingFrom, sameSlots, slotAfter } from './schedule.ts';
+import { MOST_CLOCK_DRIFT_MS } from '../cluster/clock-check.ts';
+import { backoffMs, openingFrom, repeats, sameSlots, slotAfter } from './schedule.ts';
 import { RunInterrupted } from './task-kind.ts';
 import type { Activation, Run, Task, TaskDefinition } from './task.ts';
 
@@ -152,6 +153,25 @@ export function skipMissedSlots(task: Task, now: number): Task {
   return { ...task, nextSlot: slotAfter(schedule, now, nextSlot) };
 }
 
+/** Brings back the times that were worked out while the clock was ahead. */
+export function recoverTimes(task: Task, now: number): Task {
+  const { schedule, nextSlot, activation } = task;
+  // A smaller step back must not repeat a run.
+  const horizon = now + MOST_CLOCK_DRIFT_MS;
+  let recovered = task;
+  if (
+    nextSlot !== undefined &&
+    repeats(schedule) &&
+    nextSlot > (slotAfter(schedule, horizon, nextSlot) ?? Infinity)
+  ) {
+    recovered = { ...recovered, nextSlot: slotAfter(schedule, now, nextSlot) };
+  }
+  if (activation && activation.dueAt > horizon + backoffMs(schedule, activation.retry)) {
+    recovered = { ...recovered, activation: { ...activation, dueAt: now } };
+  }
+  return recovered;
+}
+
 /** Adds a run that did no work, to show in the history why. */
 export function recordIdleRun(task: Task, status: Run['status'], cause: string, now: number): Task {
   return countRun(task, { ...newRun(task, status, now), cause, endTime: now });
@@ -171,9 +191,14 @@ function activationOf(task: Task, now: number): Activation {
 
 function newRun(task: Task, status: Run['status'], now: number): Run {
   // History is ordered by the time in the ID, so that must rise even if the clock does not.
-  const msecs = Math.max(now, task.latestRun?.startTime ?? 0);
+  const msecs = Math.max(now, task.latestRun?.idTime ?? task.latestRun?.startTime ?? 0);
   const nsecs = sumOf(Object.values(task.runCounts), (count) => count) % 10_000;
-  return { id: timeUuid({ msecs, nsecs }), status, startTime: msecs };
+  return {
+    id: timeUuid({ msecs, nsecs }),
+    status,
+    startTime: now,
+    ...(msecs > now && { idTime: msecs }),
+  };
 }
 
 function withRun(task: Task, run: Run): Task {

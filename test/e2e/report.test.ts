@@ -102,6 +102,15 @@ it('follows a cluster from unprotected to protected, and through each way of los
     ),
   );
 
+  await repair.update((task) => (task.properties.keyspace = ['shop']));
+  expect((await problems()).slice(2)).toEqual(
+    like(
+      /^warning repair: no full repair is on record for logs.events;/,
+      /^notice repair: .* still to come for shop.orders$/,
+    ),
+  );
+  await repair.update((task) => (task.properties.keyspace = ['shop', 'logs']));
+
   await backup.update(
     (task) => (task.properties = { location: [location], keyspace: ['shop', 'edge', 'logs'] }),
   );
@@ -177,6 +186,8 @@ it('follows a cluster from unprotected to protected, and through each way of los
     expect(await problems()).toEqual(
       like(
         /^critical backup: backup\/daily is overdue: its last complete backup is (8d|7d23h) old/,
+        // Only the server's clock has moved.
+        /^critical nodes: the server's clock says .*, but the nodes' say/,
         /^warning repair: the repair deadline is near for (logs.events|shop.orders), /,
         /^warning tasks: the cluster is suspended; "sctool resume -c \S+" lets/,
       ),

@@ -111,6 +111,16 @@ export const SYSTEM_TABLES: Record<string, SystemTable> = {
         .filter((node) => node !== session.node)
         .map((node) => ({ peer: node.address, ...aboutNode(session, node) })),
   },
+  'system.truncated': {
+    columns: 'table_uuid uuid, shard int, truncated_at timestamp',
+    rows: ({ state, node }) =>
+      [...state.keyspaces.values()]
+        .flatMap(({ tables }) => [...tables.values()])
+        .flatMap((table) => {
+          const truncated_at = node.truncatedAt(table);
+          return truncated_at === undefined ? [] : { table_uuid: table.id, shard: 0, truncated_at };
+        }),
+  },
   'system.topology': {
     columns:
       'key text, host_id uuid, datacenter text, rack text, node_state text, tablet_balancing_enabled boolean, transition_state text',

@@ -110,7 +110,10 @@ export const writeStatements: Record<string, Parser> = {
           throw new CqlError(TRUNCATE_ERROR, 'Cannot perform truncate, some hosts are down');
         }
         for (const each of [table, ...derivedFrom(table).filter(isView)]) {
-          for (const node of nodes) node.store(each).truncate();
+          for (const store of nodes.map((node) => node.store(each))) {
+            store.truncate();
+            store.truncatedAt = Date.now();
+          }
         }
         return VOID;
       },

@@ -26,6 +26,8 @@ interface Format {
 
 /** One table on one node: its directory and its memtable. */
 export class TableStore {
+  /** As `system.truncated` has it. */
+  truncatedAt?: number;
   readonly directory: string;
   readonly #table: TableShape;
   readonly #format: Format;

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { invalid } from '../../../common/errors.ts';
+import { invalid, unavailable } from '../../../common/errors.ts';
 import type { Clock } from '../../../common/time/clock.ts';
 import { clusterParams } from '../../../openapi/manager-api/cluster.ts';
 import { anyTarget } from '../../../openapi/manager-api/task-types.ts';
@@ -16,7 +16,9 @@ import {
 import { RESUME_TASK_ID } from '../../../openapi/manager-api/wire-constants.ts';
 import { writeTime } from '../../../openapi/manager-api/wire-times.ts';
 import { created, done, orAbsent } from '../../../openapi/manager-api/wire-values.ts';
+import { OPERATOR_OWNER_LABEL, type ClusterSettings } from '../../cluster/cluster-settings.ts';
 import { firstStartTimes, repeats } from '../../scheduler/schedule.ts';
+import { UnfitForCluster } from '../../scheduler/task-service.ts';
 import { addWarnings, clientGone } from '../http-app.ts';
 import { API_PREFIX, type Routes } from '../manager-api.ts';
 import { checkOverlaps } from '../wire/schedule.ts';
@@ -54,12 +56,14 @@ export function taskRoutes(needs: Needs): Routes {
       { schema: { tags, summary: 'Add a task', params: clusterParams, body, response: created } },
       async (request, reply) => {
         const { cluster } = request.params;
-        const { id: clusterId } = await clusters.find(cluster);
+        const settings = await clusters.find(cluster);
         if (request.body.id) throw invalid('id: a new task gets its ID from the server');
         if (!request.body.type) throw invalid('type: missing');
         const definition = readTask(request.body, request.body.type);
         const overlaps = checkOverlaps(definition.schedule);
-        const { task, warnings } = await tasks.create(clusterId, definition, clientGone(reply));
+        const { task, warnings } = await tasks
+          .create(settings.id, definition, clientGone(reply))
+          .catch(askingToRetry(settings));
         addWarnings(reply, [...overlaps, ...warnings]);
         const path = `/cluster/${encodeURIComponent(cluster)}/task/${task.type}/${task.id}`;
         return reply.code(201).header('location', `${API_PREFIX}${path}`).send();
@@ -83,7 +87,12 @@ export function taskRoutes(needs: Needs): Routes {
         const definition = readTask(request.body, request.body.type || request.params.type);
         const { schedule } = definition;
         const overlaps = checkOverlaps(schedule);
-        const plan = (await tasks.preview(clusterId, definition, clientGone(reply))) as {
+        const plan = (await tasks.preview(
+          clusterId,
+          definition,
+          clientGone(reply),
+          request.body.id || undefined,
+        )) as {
           warnings?: string[];
         };
         const warnings = [...overlaps, ...(plan.warnings ?? [])];
@@ -116,7 +125,10 @@ export function taskRoutes(needs: Needs): Routes {
         }
         const definition = readTask(request.body, before.type);
         const overlaps = checkOverlaps(definition.schedule);
-        const { task, warnings } = await tasks.update(before, definition, clientGone(reply));
+        const settings = await clusters.find(before.clusterId);
+        const { task, warnings } = await tasks
+          .update(before, definition, clientGone(reply))
+          .catch(askingToRetry(settings));
         addWarnings(reply, [...overlaps, ...warnings]);
         return writeTask(task);
       },
@@ -167,5 +179,13 @@ export function taskRoutes(needs: Needs): Routes {
         return reply.send();
       },
     );
+  };
+}
+
+/** The Operator never repeats a call that got a 400, and may well ask before a keyspace or bucket exists. */
+function askingToRetry({ labels }: Pick<ClusterSettings, 'labels'>): (error: unknown) => never {
+  return (error) => {
+    const mayPass = error instanceof UnfitForCluster && labels?.[OPERATOR_OWNER_LABEL];
+    throw mayPass ? unavailable(error.message, error) : error;
   };
 }

@@ -1,5 +1,5 @@
 import { parseLocation } from '../../../common/backup-format/location.ts';
-import { snapshotTagAt, snapshotTagTime } from '../../../common/backup-format/snapshot-tag.ts';
+import { snapshotTagAt } from '../../../common/backup-format/snapshot-tag.ts';
 import { combineErrors, messageOf, unavailable } from '../../../common/errors.ts';
 import type { Clock } from '../../../common/time/clock.ts';
 import { SECOND } from '../../../common/time/duration.ts';
@@ -87,9 +87,9 @@ function judge(
   stored: StoredBackup[] | undefined,
 ): Omit<BackupAge, 'task' | 'task_id' | 'locations' | 'scheduled'> {
   const now = clock.now();
-  const tag = stored?.find(isComplete)?.tag;
+  const last = stored?.find(isComplete);
   const recorded = stored ? undefined : task.lastSuccess?.startTime;
-  const takenAt = tag === undefined ? recorded : snapshotTagTime(tag);
+  const takenAt = last?.takenAt ?? recorded;
   const overdueAt = overdueTime(task, takenAt, backupGraceMs);
 
   function state(): BackupAge['state'] {
@@ -100,7 +100,7 @@ function judge(
     return takenAt === undefined ? 'awaiting_first' : 'ok';
   }
   return {
-    snapshot_tag: tag ?? null,
+    snapshot_tag: last?.tag ?? null,
     taken_at: writeTimeOrNull(takenAt),
     age_seconds: takenAt === undefined ? null : Math.max(Math.floor((now - takenAt) / SECOND), 0),
     overdue_at: writeTimeOrNull(overdueAt),

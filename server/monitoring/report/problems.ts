@@ -1,6 +1,8 @@
 import { formatTable } from '../../../common/tables/table-name.ts';
+import { TableSelection } from '../../../common/tables/table-selection.ts';
 import { summarize } from '../../../common/text/summarize.ts';
 import { DAY, formatAge, SECOND } from '../../../common/time/duration.ts';
+import { repairProperties } from '../../../openapi/manager-api/repair.ts';
 import {
   REPORT_AREAS,
   type ClusterReport,
@@ -8,9 +10,15 @@ import {
   type ReportProblem,
 } from '../../../openapi/manager-api/report.ts';
 import { isRunning } from '../../../openapi/manager-api/wire-constants.ts';
-import { describeLeftOut } from '../../catalogue/left-out.ts';
+import { withPlainKeys } from '../../../openapi/manager-api/wire-values.ts';
+import {
+  describeLeftOut,
+  describeLostQuorum,
+  describeRestoring,
+} from '../../catalogue/shortfalls.ts';
 import { isScheduled, type Task } from '../../scheduler/task.ts';
 import { describeUnrepairable } from '../../schema/live/colocated-tables.ts';
+import type { ClusterTable } from '../../schema/live/table-inventory.ts';
 import { VALIDATE_TYPE } from '../../tasks/validate/kind.ts';
 import { makesBackups } from './backup-schedule.ts';
 import type { LastBackup } from './last-backups.ts';
@@ -26,6 +34,11 @@ interface Evidence extends Facts {
   tasks: Task[];
   unknowns: Unknowns;
   repairWarnings: string[];
+  /** By `keyspace.table`. */
+  tables: ReadonlyMap<string, ClusterTable>;
+  /** Tables with the settings that a restore gives them, though none is known to be at work. */
+  strandedTables: string[];
+  clockProblem?: string;
   now: number;
 }
 
@@ -85,8 +98,13 @@ function* judgeLastBackup({ row, stored, unconfirmed }: LastBackup): Verdicts {
   const absent = newest?.record?.down_nodes.map(({ ip }) => ip) ?? [];
   if (absent.length > 0)
     yield ['notice', `the last backup of ${task} lacks nodes that were down: ${summarize(absent)}`];
-  for (const lack of describeLeftOut(newest?.record?.left_out))
-    yield ['warning', `the last backup of ${task} ${lack}`];
+  const { left_out, without_quorum, restoring } = newest?.record ?? {};
+  const lacks = [
+    ...describeLeftOut(left_out),
+    ...describeLostQuorum(without_quorum),
+    ...describeRestoring(restoring),
+  ];
+  for (const lack of lacks) yield ['warning', `the last backup of ${task} ${lack}`];
 }
 
 function* judgeContent({
@@ -126,7 +144,8 @@ function* judgeCoverage({ uncovered_tables, backups, lastBackups, unknowns }: Ev
   }
 }
 
-function* judgeRepair({ repair, repairWarnings, unknowns, tasks, now }: Evidence): Verdicts {
+function* judgeRepair(evidence: Evidence): Verdicts {
+  const { repair, repairWarnings, unknowns, tasks, now } = evidence;
   if (unknowns.repair !== undefined)
     yield ['warning', `cannot read the repair deadlines: ${unknowns.repair}`];
   for (const warning of repairWarnings) yield ['warning', warning];
@@ -143,21 +162,42 @@ function* judgeRepair({ repair, repairWarnings, unknowns, tasks, now }: Evidence
   if (repair?.not_repairable) yield ['notice', describeUnrepairable(repair.not_repairable)];
 
   const unrepaired = atRisk.filter(({ state }) => state === 'never_repaired');
-  if (unrepaired.length === 0) return;
-  const names = summarize(unrepaired.map(formatTable));
   // A new schedule is given the tables' grace period to make its first pass.
-  const isAwaited = tasks.some(
-    (task) =>
-      task.type.endsWith('repair') &&
-      isScheduled(task) &&
-      unrepaired.every((table) => now - task.createdAt < (table.gc_grace_seconds ?? 0) * SECOND),
+  const awaited = unrepaired.filter((row) => {
+    const table = evidence.tables.get(formatTable(row));
+    const isNew = ({ createdAt }: Task): boolean =>
+      now - createdAt < (row.gc_grace_seconds ?? 0) * SECOND;
+    return table && tasks.some((task) => isScheduled(task) && isNew(task) && repairs(task, table));
+  });
+  const [coming, forgotten] = [awaited, unrepaired.filter((row) => !awaited.includes(row))].map(
+    (rows) => summarize(rows.map(formatTable)),
   );
-  yield isAwaited
-    ? ['notice', `the first scheduled repair is still to come for ${names}`]
-    : ['warning', `no full repair is on record for ${names}; run "sctool repair"`];
+  if (awaited.length > 0)
+    yield ['notice', `the first scheduled repair is still to come for ${coming}`];
+  if (awaited.length < unrepaired.length)
+    yield ['warning', `no full repair is on record for ${forgotten}; run "sctool repair"`];
 }
 
-function* judgeChanges({ outstanding_changes: changes }: Evidence): Verdicts {
+function repairs({ type, properties }: Task, table: ClusterTable): boolean {
+  if (type === 'tablet_repair') return table.replication === 'tablets';
+  const scope =
+    type === 'repair' ? repairProperties.safeParse(withPlainKeys(properties)).data : undefined;
+  if (!scope || !['all', table.replication].includes(scope.keyspace_replication)) return false;
+  try {
+    return new TableSelection(scope.keyspace).has(table);
+  } catch {
+    // An imported task's patterns are unchecked. It fails with the reason when it runs.
+    return false;
+  }
+}
+
+function* judgeChanges({ outstanding_changes: changes, strandedTables }: Evidence): Verdicts {
+  if (strandedTables.length > 0) {
+    yield [
+      'warning',
+      `tombstone collection is off for ${summarize(strandedTables)}, as during a restore, but no restore is on record; if one was cut off, repair them, then put back their setting and their views`,
+    ];
+  }
   if (changes.length === 0) return;
   const descriptions = changes.map(({ description }) => description);
   yield [
@@ -166,7 +206,8 @@ function* judgeChanges({ outstanding_changes: changes }: Evidence): Verdicts {
   ];
 }
 
-function* judgeNodes({ nodes, unknowns }: Evidence): Verdicts {
+function* judgeNodes({ nodes, unknowns, clockProblem }: Evidence): Verdicts {
+  if (clockProblem) yield ['critical', clockProblem];
   if (!nodes) yield ['critical', `the cluster cannot be reached: ${unknowns.nodes}`];
   else if (nodes.down.length > 0) {
     const causes = nodes.down.map(({ host, cause }) => `${host} (${cause})`);

@@ -9,6 +9,7 @@ import { writeTime } from '../../../openapi/manager-api/wire-times.ts';
 import { orAbsent } from '../../../openapi/manager-api/wire-values.ts';
 import type { Catalogue } from '../../catalogue/catalogue.ts';
 import type { Findings } from '../../catalogue/findings.ts';
+import { checkClock } from '../../cluster/clock-check.ts';
 import type { ClusterConnection } from '../../cluster/cluster-connection.ts';
 import type { Journal } from '../../cluster/journal.ts';
 import type { ClusterRegistry } from '../../cluster/registry.ts';
@@ -17,6 +18,7 @@ import type { TaskRecords } from '../../scheduler/task-records.ts';
 import { labelOf, type Task } from '../../scheduler/task.ts';
 import { probeCluster } from '../../tasks/health/cluster-status.ts';
 import type { RepairService } from '../../tasks/repair/repair-service.ts';
+import { readLeftovers, withRestoreSettings } from '../../tasks/restore/changes/leftovers.ts';
 import type { Suspensions } from '../../tasks/suspend/suspensions.ts';
 import { writeOutstanding } from '../outstanding-changes.ts';
 import { readContentCheck } from './content-check.ts';
@@ -84,6 +86,7 @@ async function reportOn(
     };
 
   const topology = await cluster.readTopology(signal).catch(unknown('nodes'));
+  const clockProblem = topology && checkClock(topology, clock.now()).problem;
   const [lastBackups, nodes, uncovered, deadlines] = await Promise.all([
     Promise.all(
       tasksToReport(tasks).map((task) =>
@@ -112,12 +115,23 @@ async function reportOn(
     nodes: nodes ? downNodesOf(nodes) : null,
     failed_tasks: tasks.flatMap(failedTaskOf),
   };
+  const tables = deadlines?.allTables ?? [];
+  const stranded =
+    topology &&
+    withRestoreSettings(
+      tables,
+      topology.capabilities,
+      await readLeftovers(sources.journal, cluster),
+    );
   const problems = findProblems({
     ...facts,
     lastBackups,
     tasks,
     unknowns,
     repairWarnings: deadlines?.warnings ?? [],
+    tables: new Map(tables.map((table) => [formatTable(table), table])),
+    strandedTables: stranded?.map(formatTable) ?? [],
+    clockProblem,
     now: sources.clock.now(),
   }).map((problem) => ({ ...problem, message: namingCluster(problem.message, { id, name }) }));
   const worst = problems[0]?.severity ?? 'notice';

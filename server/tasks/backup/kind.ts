@@ -1,6 +1,7 @@
 import { messageOf } from '../../../common/errors.ts';
 import type { BackupProgress } from '../../../openapi/manager-api/backup.ts';
 import { BACKUP_TYPE } from '../../catalogue/backup-tasks.ts';
+import { checkClock } from '../../cluster/clock-check.ts';
 import type { RunContext, TaskKind } from '../../scheduler/task-kind.ts';
 import {
   discardResumable,
@@ -21,7 +22,7 @@ export function createBackupKind(needs: BackupNeeds): TaskKind<BackupOptions, Ba
     passingSnapshots,
     resumableSnapshots(() => clock.now()),
   );
-  const tags = new TagIssuer(clock);
+  const tags = new TagIssuer();
 
   async function run(context: RunContext<BackupOptions, BackupProgress>): Promise<void> {
     const { clusterId, taskId, signal } = context;
@@ -32,7 +33,18 @@ export function createBackupKind(needs: BackupNeeds): TaskKind<BackupOptions, Ba
         clusters.use(clusterId, (cluster) =>
           journal.during(cluster, { type: BACKUP_TYPE, taskId }, async (changes) => {
             const topology = await cluster.readTopology(signal);
-            await runBackup({ ...context, needs, tags, cluster, topology, changes, progress });
+            const beganAt = checkClock(topology, clock.now());
+            if (beganAt.problem) context.notice(beganAt.problem);
+            await runBackup({
+              ...context,
+              needs,
+              tags,
+              cluster,
+              topology,
+              beganAt,
+              changes,
+              progress,
+            });
             progress.stage = 'DONE';
           }),
         ),

@@ -24,16 +24,19 @@ import { cancelStrayJobs } from '../../catalogue/bucket-turns.ts';
 import { noSuchBackup, readSavedSchema, type Listing } from '../../catalogue/catalogue.ts';
 import { listItems } from '../../catalogue/list-items.ts';
 import { findRefusal, removeBackups } from '../../catalogue/removal.ts';
+import { expiredBackups, lastResorts, policiesOf } from '../../catalogue/retention.ts';
 import { askSite } from '../../catalogue/sites.ts';
+import type { StoredBackup } from '../../catalogue/stored-backup.ts';
 import type { ClusterConnection } from '../../cluster/cluster-connection.ts';
 import { clearSnapshots, discardResumable } from './changes/node-snapshots.ts';
+import { readCircumstances } from './plan/retention-circumstances.ts';
 import type { BackupNeeds } from './run-state.ts';
 
 const NODES_AT_ONCE = 4;
 
 type Warn = (warnings: string[]) => void;
 
-type LibraryNeeds = Omit<BackupNeeds, 'clock' | 'config'>;
+type LibraryNeeds = Omit<BackupNeeds, 'config' | 'tablesBeingRestored'>;
 
 /** What operators do with stored backups outside any task. */
 export class BackupLibrary {
@@ -46,7 +49,14 @@ export class BackupLibrary {
   list(clusterId: string, query: BackupListQuery, warn?: Warn): Promise<BackupListItem[]> {
     return this.#needs.clusters.use(clusterId, async (cluster) => {
       const { backups, errors, selection } = await this.#read(cluster, query, warn);
-      const items = listItems(backups, query.keyspace.length > 0 ? selection.has : undefined);
+      // Of a part of the backups it cannot be told which are the newest.
+      const isWhole = errors.length === 0 && !Object.values(tagRange(query)).some(Boolean);
+      const whyKept = await this.#whyKept(cluster, isWhole ? backups : []);
+      const items = listItems(
+        backups,
+        query.keyspace.length > 0 ? selection.has : undefined,
+        whyKept,
+      );
       if (items.length === 0 && errors.length > 0) throw combineErrors(errors);
       for (const item of items) {
         const tasks = await this.#needs.tasks.tasksOfType(item.cluster_id, BACKUP_TYPE);
@@ -142,6 +152,22 @@ export class BackupLibrary {
       await discardResumable(this.#needs.journal, cluster, () => true).catch(() => undefined);
       await mapSettled((await cluster.readTopology()).live, (node) => clearSnapshots(node, []));
     });
+  }
+
+  /** Why each of the cluster's backups stays that its policy has no more use for. */
+  async #whyKept(
+    cluster: ClusterConnection,
+    backups: readonly StoredBackup[],
+  ): Promise<Map<StoredBackup, string>> {
+    const { tasks, clock } = this.#needs;
+    const own = backups.filter(({ clusterId }) => clusterId === cluster.settings.id);
+    const policies = policiesOf(await tasks.tasksOfType(cluster.settings.id, BACKUP_TYPE));
+    const expired = expiredBackups(own, policies, clock.now());
+    if (expired.length === 0) return new Map();
+    const { exists } = await readCircumstances(cluster, clock);
+    return new Map(
+      [...lastResorts(own, policies, exists)].filter(([backup]) => expired.includes(backup)),
+    );
   }
 
   #inTurn(clusterId: string, work: (cluster: ClusterConnection) => Promise<void>): Promise<void> {

@@ -1,17 +1,19 @@
-import { formatLocation } from '../../../common/backup-format/location.ts';
-import { snapshotTagAt } from '../../../common/backup-format/snapshot-tag.ts';
+import { formatLocation, formatStorage } from '../../../common/backup-format/location.ts';
 import { sumOf } from '../../../common/sum.ts';
 import type { BackupTarget } from '../../../openapi/manager-api/backup.ts';
 import { orAbsent } from '../../../openapi/manager-api/wire-values.ts';
 import { BACKUP_TYPE } from '../../catalogue/backup-tasks.ts';
 import { policiesOf, staleBackups, type Retained } from '../../catalogue/retention.ts';
+import { checkClock } from '../../cluster/clock-check.ts';
 import type { ClusterConnection } from '../../cluster/cluster-connection.ts';
 import type { Topology } from '../../cluster/topology.ts';
 import type { TaskSpec } from '../../scheduler/task-kind.ts';
 import { measureOnNodes } from '../../schema/live/table-sizes.ts';
 import { formatDcLimit, type DcLimit } from '../dc-limit.ts';
 import type { BackupOptions } from './options.ts';
-import { resolveTarget } from './plan/target.ts';
+import { readCircumstances } from './plan/retention-circumstances.ts';
+import { TagIssuer } from './plan/tags.ts';
+import { resolveTarget, type Target } from './plan/target.ts';
 import type { BackupNeeds } from './run-state.ts';
 
 type PreviewNeeds = Pick<BackupNeeds, 'catalogue' | 'tasks' | 'clock'>;
@@ -44,7 +46,9 @@ export async function previewBackup(
     retention_lock_mode: properties.lockMode,
     override_retention_lock: properties.overrideLock,
     Size: sumOf(sizes, (size) => size),
-    expired_snapshots: orAbsent(await expiredTags(needs, topology, task, signal)),
+    expired_snapshots: orAbsent(
+      await expiredTags(needs, { cluster, topology, target }, task, signal),
+    ),
     warnings: orAbsent(target.warnings),
   };
 }
@@ -52,18 +56,25 @@ export async function previewBackup(
 /** The finished backups that retention would end, once this task has taken one more. */
 async function expiredTags(
   { catalogue, tasks, clock }: PreviewNeeds,
-  topology: Topology,
+  { cluster, topology, target }: { cluster: ClusterConnection; topology: Topology; target: Target },
   { clusterId, taskId, properties }: TaskSpec<BackupOptions>,
   signal: AbortSignal,
 ): Promise<string[]> {
   const { backups } = await catalogue.list(topology, properties.locations, { clusterId }, signal);
   const policies = policiesOf(await tasks.tasksOfType(clusterId, BACKUP_TYPE));
   policies.set(taskId, { ...properties.retention, isLive: true });
-  const now = clock.now();
-  const next: Retained[] = properties.purgeOnly
-    ? []
-    : [{ taskId, tag: snapshotTagAt(now), state: 'complete' }];
-  return staleBackups([...next, ...backups], policies, { now, spared: new Set() })
+  const circumstances = await readCircumstances(cluster, clock, signal);
+  const takenAt = checkClock(topology, clock.now()).now;
+  const planned: Retained = {
+    taskId,
+    tag: new TagIssuer().issue(backups[0]?.tag, takenAt),
+    takenAt,
+    state: 'complete',
+    storages: target.nodes.map(({ location }) => formatStorage(location)),
+    tables: target.tables.map((table) => ({ ...table, size: 0 })),
+  };
+  const next = properties.purgeOnly ? [] : [planned];
+  return staleBackups([...next, ...backups], policies, { ...circumstances, spared: new Set() })
     .filter((backup) => backup.state !== 'unfinished' && !next.includes(backup))
     .map(({ tag }) => tag);
 }

@@ -1,6 +1,8 @@
 import pLimit, { type LimitFunction } from 'p-limit';
 import { formatStorage } from '../../../common/backup-format/location.ts';
 import type { BackupRecord } from '../../../common/backup-format/manifest.ts';
+import { snapshotTagTime } from '../../../common/backup-format/snapshot-tag.ts';
+import type { TableName } from '../../../common/tables/table-name.ts';
 import type { Clock } from '../../../common/time/clock.ts';
 import type { BackupProgress } from '../../../openapi/manager-api/backup.ts';
 import type { PrepareRequest } from '../../../openapi/node-api/backup.ts';
@@ -9,6 +11,7 @@ import { writingJobsPrefix, type BucketTurns } from '../../catalogue/bucket-turn
 import type { Catalogue } from '../../catalogue/catalogue.ts';
 import type { Findings } from '../../catalogue/findings.ts';
 import type { Pins } from '../../catalogue/pins.ts';
+import type { CheckedTime } from '../../cluster/clock-check.ts';
 import type { ClusterConnection, ClusterConnector } from '../../cluster/cluster-connection.ts';
 import type { Changes, Journal } from '../../cluster/journal.ts';
 import type { Topology } from '../../cluster/topology.ts';
@@ -30,6 +33,8 @@ export interface BackupNeeds {
   pins: Pins;
   turns: BucketTurns;
   metrics: BackupMetrics;
+  /** The tables that unfinished restores have begun on. */
+  tablesBeingRestored: (clusterId: string) => Promise<TableName[]>;
   clock: Clock;
   /** `age_max` is in milliseconds, and 0 is no limit. */
   config: { disk_space_free_min_percent: number; age_max: number };
@@ -41,6 +46,8 @@ export interface Run extends RunContext<BackupOptions, BackupProgress> {
   tags: TagIssuer;
   cluster: ClusterConnection;
   topology: Topology;
+  /** When the topology was read. */
+  beganAt: CheckedTime;
   changes: Changes;
   progress: RunProgress;
 }
@@ -54,6 +61,10 @@ export interface Plan {
   tables: PrepareRequest['tables'];
   record: BackupRecord;
   reached: 'snapshot' | 'commit' | 'protection';
+}
+
+export function takenAt({ tag, record }: Plan): number {
+  return Date.parse(record.taken_at ?? '') || snapshotTagTime(tag);
 }
 
 export const PLAN_CHECKPOINT = 'plan';

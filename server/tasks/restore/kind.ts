@@ -1,7 +1,13 @@
 import type { Registry } from 'prom-client';
 import { kindOf } from '../../../common/errors.ts';
-import type { RunContext, TaskKind, TaskSpec } from '../../scheduler/task-kind.ts';
-import { createdSchema, finishedSchemas } from './changes/created-schema.ts';
+import type {
+  CheckedTask,
+  RawProperties,
+  RunContext,
+  TaskKind,
+  TaskSpec,
+} from '../../scheduler/task-kind.ts';
+import { createdSchema, finishedSchemas, stopAwaitingData } from './changes/created-schema.ts';
 import { droppedView } from './changes/dropped-views.ts';
 import { heldTombstones } from './changes/held-tombstones.ts';
 import { pausedCompaction, stagedFiles } from './changes/node-changes.ts';
@@ -15,6 +21,7 @@ import {
   parseRestoreOptions,
   type RestoreOptions,
 } from './options.ts';
+import { fixLatest } from './plan/find-backup.ts';
 import { previewRestore } from './preview.ts';
 import { emptyProgress, oneToOneProgressOf, restoreProgressOf } from './progress.ts';
 import { refuseIfRolledBack, rolledBack, runRollback } from './rollback.ts';
@@ -71,6 +78,30 @@ function createKind(
   const unpin = ({ taskId, properties }: TaskSpec<RestoreOptions>): Promise<void> =>
     pins.release(properties.snapshot_tag, taskId);
 
+  /** The tag is pinned before it is looked up, so that no purge can come between. */
+  async function accept(
+    task: TaskSpec<RestoreOptions> & { raw: RawProperties },
+    signal: AbortSignal,
+  ): Promise<CheckedTask> {
+    const { clusterId, taskId, properties } = task;
+    if (properties.rollback) return { warnings: (await preview(task, signal)).warnings ?? [] };
+    const fixed =
+      properties.snapshot_tag === LATEST
+        ? await clusters.use(clusterId, (cluster) =>
+            fixLatest({ needs, cluster, options: properties, signal }),
+          )
+        : undefined;
+    const pinned = { ...task, properties: { ...properties, ...fixed } };
+    await pins.reserve(pinned.properties.snapshot_tag, { clusterId, type, taskId });
+    try {
+      const { warnings = [] } = await preview(pinned, signal);
+      return { warnings, properties: fixed && { ...task.raw, ...fixed } };
+    } catch (error) {
+      await unpin(pinned);
+      throw error;
+    }
+  }
+
   async function run(context: RunContext<RestoreOptions>): Promise<void> {
     const { clusterId, taskId, checkpoints, properties: options, signal } = context;
     if (!options.continue) await checkpoints.clear();
@@ -102,23 +133,21 @@ function createKind(
   return {
     ...flavour,
     async check(task, signal) {
-      const { raw, previous, properties } = task;
+      const { previous, properties } = task;
       if (previous) {
         // The restore may be under way, and would then fail checks that are meant for its start.
         checkUpdate(flavour.parse(previous), properties);
         return { warnings: [] };
       }
-      const { snapshot_tag, source_cluster_id, warnings = [] } = await preview(task, signal);
-      const isLatest = properties.snapshot_tag === LATEST;
-      return {
-        warnings,
-        properties: isLatest ? { ...raw, snapshot_tag, source_cluster_id } : undefined,
-      };
+      return accept(task, signal);
     },
     preview,
     conflictsWith: (_properties, other) => CONFLICTING_TYPES.has(other.type),
     run,
-    abandon: unpin,
+    async abandon(task) {
+      await unpin(task);
+      await stopAwaitingData(needs.store, task.clusterId, task.taskId);
+    },
     async forgetCluster(clusterId) {
       published.delete(clusterId);
       await needs.store.clear(rolledBack, clusterId);

@@ -8,6 +8,7 @@ import type {
   TargetTable,
 } from '../../../openapi/node-api/restore.ts';
 import type { Checkpoints } from '../../scheduler/task-kind.ts';
+import type { Truncations } from '../../schema/live/truncations.ts';
 import type { View } from './changes/dropped-views.ts';
 import type { PlannedTable, Source } from './plan/restore-plan.ts';
 
@@ -21,11 +22,20 @@ export interface TrackedView extends View {
 export interface RestoreState {
   stage: RestoreStage;
   tag: string;
+  takenAt?: number;
   startedAt?: number;
   completedAt?: number;
   tables: PlannedTable[];
   views: TrackedView[];
   omissions: string[];
+  basis?: LoadBasis;
+}
+
+/** What the loaded batches rest on. They count only while it holds. */
+export interface LoadBasis {
+  /** Every node may have been sent rows. */
+  hostIds: string[];
+  truncations?: { hostId: string; times: Truncations };
 }
 
 /** Stored from the moment that its load may have begun. */

@@ -2,6 +2,7 @@ import { invalid } from '../../../common/errors.ts';
 import type { RunContext } from '../../scheduler/task-kind.ts';
 import { defineCollection } from '../../store/store.ts';
 import { forgetRepairProgress } from '../repair/checkpoint.ts';
+import { finishedSchemas, stopAwaitingData } from './changes/created-schema.ts';
 import { subjectOf } from './changes/dropped-views.ts';
 import { modeOf } from './changes/held-tombstones.ts';
 import { readLeftovers, type Leftovers } from './changes/leftovers.ts';
@@ -75,6 +76,8 @@ async function takeOver(run: Run): Promise<void> {
     const task = (await tasks.tasksOfType(context.clusterId, type)).find(({ id }) => id === taskId);
     if (task) await pins.release(String(task.properties.snapshot_tag), taskId);
   }
+  for (const { key } of await store.list(finishedSchemas, context.clusterId))
+    await stopAwaitingData(store, context.clusterId, key);
   const hasChanges = (await journal.outstanding(context.clusterId)).length > 0;
   if (!hasChanges && ledger.state.startedAt === undefined) context.notice(NOTHING_TO_ROLL_BACK);
   // This ends loads that are still running, which the repair must not overtake.

@@ -1,6 +1,8 @@
+import { failed } from '../../../common/errors.ts';
 import { groupBy } from '../../../common/group-by.ts';
 import { formatTable } from '../../../common/tables/table-name.ts';
 import type { RestoreStage } from '../../../openapi/manager-api/restore.ts';
+import { stopAwaitingData } from './changes/created-schema.ts';
 import { droppedView } from './changes/dropped-views.ts';
 import { heldTombstones } from './changes/held-tombstones.ts';
 import type { Ledger } from './ledger.ts';
@@ -16,34 +18,52 @@ import { holdTombstones, releaseTombstones } from './stages/tombstones.ts';
 import { forgetVanishedData } from './stages/vanished-data.ts';
 import { dropViews, recreateViews } from './stages/views.ts';
 
-/** Every stage repeats safely, so a run that continues passes quickly through those that are done. */
+const MOST_PASSES = 3;
+
 export async function runRestore(run: Run): Promise<void> {
-  const { ledger, options } = run;
   try {
-    await forgetVanishedData(run);
+    await forgetVanishedData(run, { bySize: true });
     await forgetOvertakenRepair(run);
-    if (!ledger.isPast('DATA')) {
-      const plan = await stage(run, 'INIT', initialise);
-      const { schema } = plan;
-      if (schema) await stage(run, 'SCHEMA', () => createSchema(run, plan, schema));
-      if (options.restore_tables) {
-        await stage(run, 'DROP_VIEWS', () => dropViews(run, plan));
-        await doubtViews(run, plan);
-        await stage(run, 'DISABLE_TGC', () => holdTombstones(run, plan));
-      }
-      if (plan.sources.length > 0) await stage(run, 'DATA', () => loadData(run, plan));
-    }
-    if (options.restore_tables) {
-      if (!ledger.isPast('REPAIR')) await stage(run, 'REPAIR', repairRestoredTables);
-      await stage(run, 'ENABLE_TGC', releaseTombstones);
-      await stage(run, 'RECREATE_VIEWS', recreateViews);
-      await confirmViews(run);
-      refuseEmptied(ledger.state.tag, emptiedTables(ledger));
+    for (let pass = 1; !(await passStages(run)); pass++) {
+      if (pass === MOST_PASSES)
+        throw failed(
+          `what was loaded has been lost ${pass} times; stop whatever truncates or drops the tables`,
+        );
     }
     await finish(run);
   } finally {
     await reportOutcome(run);
   }
+}
+
+/**
+ * Every stage repeats safely, so a run that continues passes quickly through those that are done.
+ * False if loaded rows have vanished meanwhile.
+ */
+async function passStages(run: Run): Promise<boolean> {
+  const { ledger, options } = run;
+  if (!ledger.isPast('DATA')) {
+    const plan = await stage(run, 'INIT', initialise);
+    const { schema } = plan;
+    if (schema) await stage(run, 'SCHEMA', () => createSchema(run, plan, schema));
+    if (options.restore_tables) {
+      await stage(run, 'DROP_VIEWS', () => dropViews(run, plan));
+      await doubtViews(run, plan);
+      await stage(run, 'DISABLE_TGC', () => holdTombstones(run, plan));
+      await stopAwaitingData(run.needs.store, run.context.clusterId, run.context.taskId);
+    }
+    if (plan.sources.length > 0) await stage(run, 'DATA', () => loadData(run, plan));
+  }
+  if (!options.restore_tables) return true;
+  if (!ledger.isPast('REPAIR')) {
+    await stage(run, 'REPAIR', repairRestoredTables);
+    if (await forgetVanishedData(run)) return false;
+  }
+  await stage(run, 'ENABLE_TGC', releaseTombstones);
+  await stage(run, 'RECREATE_VIEWS', recreateViews);
+  await confirmViews(run);
+  refuseEmptied(ledger.state.tag, emptiedTables(ledger));
+  return !(await forgetVanishedData(run));
 }
 
 export async function stage<Result>(
@@ -71,6 +91,7 @@ async function initialise(run: Run): Promise<RestorePlan> {
   for (const warning of plan.warnings) context.notice(warning);
   await ledger.update({
     tag: plan.backup.tag,
+    takenAt: plan.backup.takenAt,
     startedAt: ledger.state.startedAt ?? needs.clock.now(),
     tables: plan.tables,
     omissions: [...new Set([...ledger.state.omissions, ...plan.omissions])],

@@ -1,6 +1,7 @@
-import { formatLocation, formatStorage } from '../../../common/backup-format/location.ts';
+import { formatStorage } from '../../../common/backup-format/location.ts';
 import { mapSettled } from '../../../common/concurrency.ts';
 import { groupBy } from '../../../common/group-by.ts';
+import { summarize } from '../../../common/text/summarize.ts';
 import type { NodeValidation } from '../../../openapi/manager-api/validate.ts';
 import { locationsOrDefault } from '../../catalogue/backup-tasks.ts';
 import { sitesOf } from '../../catalogue/sites.ts';
@@ -33,7 +34,7 @@ export function createValidateKind(
             ),
         );
       });
-      return { warnings: [], properties: { ...task.raw, location: locations.map(formatLocation) } };
+      return { warnings: [] };
     },
 
     conflictsWith: (_properties, other) => other.type === VALIDATE_TYPE,
@@ -41,6 +42,14 @@ export function createValidateKind(
     async run(context) {
       const { clusterId, properties, signal } = context;
       const locations = await locationsOrDefault(tasks, clusterId, properties.locations);
+      const current = await locationsOrDefault(tasks, clusterId, []).catch(() => []);
+      // An earlier release stored the backup tasks' locations of the day, as if they had been given.
+      const [checked, written] = [locations.map(formatStorage), current.map(formatStorage)];
+      if (written.length > 0 && !written.some((storage) => checked.includes(storage))) {
+        context.notice(
+          `the backup tasks write to ${summarize(written)}, which this task does not check`,
+        );
+      }
       await clusters.use(clusterId, async (cluster) =>
         runValidation({
           ...context,

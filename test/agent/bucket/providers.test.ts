@@ -393,7 +393,7 @@ describe('S3', () => {
         'errors_total 1',
         'fatal_error 1',
         'retry_error 0',
-        'http_status_code{host="127.0.0.1",method="PUT",code="403"} 1',
+        'http_status_code{host="127.0.0.1",method="PUT",code="400"} 1',
       ]),
     );
   });

@@ -74,7 +74,9 @@ describe('into another topology', () => {
     const backup = { ...saved, ...BOTH, location: [east, west], keyspace: ['shop'] };
 
     const eastern = { restore_schema: false, keyspace: ['eastern'], dc_mapping: { west: 'east' } };
-    expect((await six.runTask('restore', { ...backup, ...eastern })).run.notices).toContain(
+    expect(await refusal(six, { ...backup, ...eastern })).toContain('100% of keyspace eastern');
+    const partly = { ...backup, ...eastern, allow_partial: true };
+    expect((await six.runTask('restore', partly)).run.notices).toContain(
       'these tables get no rows, since all their files are on nodes that are left out: eastern.notes',
     );
 
@@ -115,6 +117,19 @@ describe('into another topology', () => {
     c.sim.assertRows('rf2.t', rows);
     const { run } = await c.runTask('restore', { ...backup, allow_partial: true });
     expect(run.notices.join()).toContain(`partial restore: ${percent}% of keyspace rf1`);
+
+    // The only copy of some tablets in their datacenter is down during the backup.
+    c.sim.execute('DROP KEYSPACE rf1');
+    c.sim.createTable('thin.t', { replication: { east: 1, west: 1 }, tablets: true });
+    c.sim.write('thin.t', rows);
+    await c.sim.stopNode(c.sim.node(1));
+    const thin = { ...backup, ...(await backUp(c, { keyspace: ['thin'] })), keyspace: ['thin'] };
+    await c.sim.startNode(c.sim.node(1));
+    expect(await refusal(c, thin)).toMatch(/: [1-9]\d% of table thin.t is only on nodes/);
+    c.sim.execute('TRUNCATE thin.t');
+    const whole = await c.runTask('restore', { ...thin, dc_mapping: {} });
+    expect(whole.run.notices.join()).toContain('may lack acknowledged writes to thin');
+    c.sim.assertRows('thin.t', rows);
   });
 });
 

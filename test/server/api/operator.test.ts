@@ -163,6 +163,15 @@ describe("the Scylla Operator's reconcile loop", () => {
       operator.reconcileTask(id, wantedTask('backup', { location: ['ftp:x'] })),
     ).rejects.toThrow(Refused);
 
+    for (const early of [
+      { location: ['localstorage:not-yet'] },
+      { location: [d.location], keyspace: ['not_yet'] },
+    ]) {
+      await expect(operator.reconcileTask(id, wantedTask('backup', early))).rejects.toThrow(
+        'retry later',
+      );
+    }
+
     const sound = [wantedTask('backup', { location: [d.location] }), wantedTask('repair', {})];
     const allAreRetried = async () => {
       for (const task of sound)

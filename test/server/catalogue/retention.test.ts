@@ -5,21 +5,29 @@ import { DAY } from '../../../common/time/duration.ts';
 import { policiesOf, staleBackups, type Policy } from '../../../server/catalogue/retention.ts';
 
 const now = Date.parse('2026-03-02T12:00:00Z');
+const circumstances = { now, spared: new Set<string>(), exists: () => true };
 const STATES = {
   c: 'complete',
   p: 'complete',
+  q: 'complete',
   d: 'damaged',
   u: 'unfinished',
   '?': 'unknown',
 } as const;
 
-/** One letter for each day's backup, from half a day ago backwards. `p` is complete but for a node that was down. */
+/** One letter for each day's backup, from half a day ago backwards. `p` is complete but for a node that was down, and `q` but for most. */
 function backupsOf(letters: string) {
   return Array.from(letters, (letter, age) => ({
     taskId: 'task',
     tag: snapshotTagAt(now - (age + 0.5) * DAY),
     state: STATES[letter as keyof typeof STATES],
-    record: { down_nodes: letter === 'p' ? [{}] : [] } as any,
+    takenAt: now - (age + 0.5) * DAY,
+    storages: ['s3:backups'],
+    tables: [],
+    record: {
+      down_nodes: 'pq'.includes(letter) ? [{}] : [],
+      without_quorum: letter === 'q' ? ['shop'] : undefined,
+    } as any,
   }));
 }
 
@@ -27,7 +35,7 @@ function backupsOf(letters: string) {
 function afterPurge(letters: string, policy: Partial<Policy>) {
   const backups = backupsOf(letters);
   const policies = new Map([['task', { count: 0, days: 0, isLive: true, ...policy }]]);
-  const stale = staleBackups(backups, policies, { now, spared: new Set() });
+  const stale = staleBackups(backups, policies, circumstances);
   return backups
     .map((backup, position) => (stale.includes(backup) ? '-' : letters[position]))
     .join('');
@@ -45,7 +53,8 @@ test.each([
   ['ddcc', { days: 1 }, 'd-c-'],
   ['udd', { days: 1 }, '-d-'],
   ['pppcc', { count: 2 }, 'pp-c-'],
-  ['upc', { days: 1, isLive: false }, '---'],
+  ['qqqccc', { count: 2 }, 'qq-cc-'],
+  ['upc', { days: 1, isLive: false }, '-p-'],
 ])('%s under %o leaves %s', (letters, policy, expected) => {
   expect(afterPurge(letters, policy)).toBe(expected);
 });
@@ -69,8 +78,7 @@ test('a live task keeps its newest good backups, and purging twice is purging on
     fc.property(letters, fc.nat(4), fc.nat(8), (text, count, days) => {
       const backups = backupsOf(text);
       const policies = new Map([['task', { count, days, isLive: true }]]);
-      const staleOf = (some: typeof backups) =>
-        staleBackups(some, policies, { now, spared: new Set() });
+      const staleOf = (some: typeof backups) => staleBackups(some, policies, circumstances);
       const stale = staleOf(backups);
       const complete = backups.filter(({ state }) => state === 'complete');
       const promised = complete
@@ -80,7 +88,7 @@ test('a live task keeps its newest good backups, and purging twice is purging on
       for (const backup of [...promised, complete[0], backups[text.indexOf('c')]])
         expect(stale).not.toContain(backup);
       expect(staleOf(backups.filter((backup) => !stale.includes(backup)))).toEqual([]);
-      expect(staleBackups(backups, new Map(), { now, spared: new Set() })).toEqual([]);
+      expect(staleBackups(backups, new Map(), circumstances)).toEqual([]);
     }),
     { seed: 1, numRuns: 500 },
   );

@@ -7,6 +7,30 @@ import { scriptedServer } from '../scripted-server.ts';
 
 // The clock starts on Monday, 2 March 2026, at 10:00 UTC.
 
+it.each([
+  { cron: '0 2 * * *' },
+  { cron: '@every 16h' },
+  { interval: '1d', start_date: '2026-03-03T02:00:00Z' },
+])('%j comes back from a clock that was a year ahead', async (schedule) => {
+  const { server, clock, add, run } = await scriptedServer();
+  const task = await add({ schedule, properties: { instant: true } });
+  const [then, { next_activation }] = [clock.now(), await task.item()];
+  clock.set(then + 366 * DAY);
+  await run(task, 1);
+  await task.reaches({ status: 'DONE' });
+  await server.stop();
+  clock.set(then);
+  await server.start();
+
+  await task.reaches({ next_activation });
+  clock.set(next_activation);
+  await run(task, 2);
+  expect((await task.history()).map(({ start_time }: any) => start_time.slice(0, 4))).toEqual([
+    '2026',
+    '2027',
+  ]);
+});
+
 describe('the first run', () => {
   it.each([
     [

@@ -67,17 +67,24 @@ export function BackupTable({
 }
 
 function State({ backup }: { backup: Backup }): VNode {
-  const { state, problems = [], down_nodes = [], left_out_tables = [] } = backup;
-  const lacking = [...left_out_tables, ...down_nodes];
+  const { state, problems = [], kept } = backup;
+  const caveats = [
+    ['Taken during a restore', 'may hold only part of', backup.restoring_tables],
+    ['May lack writes', 'may lack acknowledged writes to', backup.without_quorum],
+    ['Lacks tables', 'without', backup.left_out_tables],
+    ['Nodes were down', 'without', backup.down_nodes],
+  ] as const;
+  const found = caveats.filter(([, , names]) => names?.length);
+  const details = found.map(([, words, names]) => `${words} ${names?.join(', ')}`);
   return (
     <div>
-      {state === 'complete' && lacking.length > 0 ? (
-        <Badge tone="warn">{left_out_tables.length > 0 ? 'Lacks tables' : 'Nodes were down'}</Badge>
+      {state === 'complete' && found[0] ? (
+        <Badge tone="warn">{found[0][0]}</Badge>
       ) : (
         <Badge tone={TONES[state]}>{capitalize(state)}</Badge>
       )}
       <div class="detail clamped">
-        {[...problems, ...(lacking.length > 0 ? [`without ${lacking.join(', ')}`] : [])].join('; ')}
+        {[...problems, ...details, ...(kept ? [`kept as ${kept}`] : [])].join('; ')}
       </div>
     </div>
   );

@@ -37,7 +37,7 @@ export function backupsOf(
         ...info,
         key: `${item.cluster_id}/${item.task_id}/${info.snapshot_tag}`,
         state: info.state ?? 'complete',
-        time: snapshotTagTime(info.snapshot_tag),
+        time: info.taken_at ? Date.parse(info.taken_at) : snapshotTagTime(info.snapshot_tag),
         task,
         item,
       }));

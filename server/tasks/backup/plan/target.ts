@@ -1,19 +1,16 @@
 import {
   formatLocation,
-  formatStorage,
   locationForDc,
   type Location,
 } from '../../../../common/backup-format/location.ts';
-import type { LeftOutTable } from '../../../../common/backup-format/manifest.ts';
-import { mapSettled } from '../../../../common/concurrency.ts';
+import type { BackupRecord, LeftOutTable } from '../../../../common/backup-format/manifest.ts';
 import { combineErrors, invalid } from '../../../../common/errors.ts';
 import { groupBy } from '../../../../common/group-by.ts';
 import { formatTable } from '../../../../common/tables/table-name.ts';
 import type { TableSelection } from '../../../../common/tables/table-selection.ts';
 import type { BackupUnit } from '../../../../openapi/manager-api/backup.ts';
-import { probeLocation } from '../../../../openapi/node-api/backup.ts';
 import type { BackupSchema } from '../../../../openapi/node-api/catalogue.ts';
-import { describeLeftOut } from '../../../catalogue/left-out.ts';
+import { describeLeftOut, describeLostQuorum } from '../../../catalogue/shortfalls.ts';
 import type { ClusterConnection } from '../../../cluster/cluster-connection.ts';
 import { coveredTables } from '../../../cluster/coverage.ts';
 import {
@@ -25,7 +22,9 @@ import {
 import { readTables, type ClusterTable } from '../../../schema/live/table-inventory.ts';
 import { findUnsavable } from '../../../schema/live/table-storage.ts';
 import type { BackupOptions } from '../options.ts';
+import { probeLocations } from './probe-locations.ts';
 import { readSchemaToSave } from './schema-to-save.ts';
+import { ThinSpots } from './thin-spots.ts';
 
 export interface TargetNode extends LiveNode {
   location: Location;
@@ -40,6 +39,7 @@ export interface Target {
   /** In the order in which to snapshot them. */
   tables: ClusterTable[];
   leftOut: LeftOutTable[];
+  thinSpots?: Pick<BackupRecord, 'without_quorum' | 'spread'>;
   units: BackupUnit[];
   /** As it was before the snapshot. */
   schema: BackupSchema;
@@ -47,7 +47,6 @@ export interface Target {
 }
 
 const SCHEMA_KEYSPACE = 'system_schema';
-const PROBES_AT_ONCE = 32;
 
 export async function resolveTarget(
   cluster: ClusterConnection,
@@ -64,7 +63,9 @@ export async function resolveTarget(
   const inventory = await readTables(cluster, topology, signal);
   const wanted = chooseTables(inventory.tables, properties.selection);
   const { savable, leftOut } = await setAsideUnsavable(cluster, topology, wanted.tables);
-  const covered = await coveredTables(topology, chosen, savable, signal);
+  const spots = new ThinSpots(chosen.nodes, chosen.downNodes);
+  const covered = await coveredTables(topology, chosen, savable, signal, spots.note);
+  const thinSpots = spots.toRecord();
   if (covered.tables.length === 0) {
     throw invalid(`no keyspace matched criteria: none has a replica in ${chosen.dcs.join(', ')}`);
   }
@@ -74,7 +75,9 @@ export async function resolveTarget(
 
   const warnings = [
     ...chosen.downNodes.map((node) => `the backup leaves out a node: ${node.problem?.message}`),
-    ...describeLeftOut(leftOut).map((lack) => `the backup ${lack}`),
+    ...[...describeLeftOut(leftOut), ...describeLostQuorum(thinSpots.without_quorum)].map(
+      (lack) => `the backup ${lack}`,
+    ),
     ...topology.releaseNotices,
     ...wanted.warnings,
     ...covered.warnings,
@@ -84,7 +87,15 @@ export async function resolveTarget(
       'without a CQL login views cannot be told from tables, so they are backed up too',
     );
   }
-  return { ...chosen, tables, leftOut, units: unitsOf(tables, inventory.tables), schema, warnings };
+  return {
+    ...chosen,
+    tables,
+    leftOut,
+    thinSpots,
+    units: unitsOf(tables, inventory.tables),
+    schema,
+    warnings,
+  };
 }
 
 async function setAsideUnsavable(
@@ -134,27 +145,6 @@ function chooseNodes(
   const downNodes = members.filter((node) => !isLive(node));
   if (nodes.length === 0) throw combineErrors(downNodes.map(({ problem }) => problem));
   return { dcs, nodes, downNodes };
-}
-
-async function probeLocations(
-  clusterId: string,
-  nodes: TargetNode[],
-  { method }: BackupOptions,
-  signal: AbortSignal,
-): Promise<void> {
-  const errors: unknown[] = [];
-  await mapSettled(
-    nodes,
-    async ({ agent, location }) => {
-      // One failure says it all, and a hundred of them would hide it.
-      if (errors.length > 0) return;
-      await agent
-        .call(probeLocation, { location: formatStorage(location), clusterId, method }, { signal })
-        .catch((error: unknown) => errors.push(error));
-    },
-    PROBES_AT_ONCE,
-  );
-  if (errors.length > 0) throw errors[0];
 }
 
 function chooseTables(

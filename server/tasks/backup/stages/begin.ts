@@ -1,13 +1,22 @@
 import { formatStorage } from '../../../../common/backup-format/location.ts';
 import { BACKUP_RECORD_FORMAT } from '../../../../common/backup-format/manifest.ts';
 import { snapshotTagTime } from '../../../../common/backup-format/snapshot-tag.ts';
+import { formatTable, type TableName } from '../../../../common/tables/table-name.ts';
 import { MINUTE } from '../../../../common/time/duration.ts';
+import { describeRestoring } from '../../../catalogue/shortfalls.ts';
 import { resolveTarget, type Target } from '../plan/target.ts';
 import { scopeOf, type Plan, type Run } from '../run-state.ts';
 import type { SchemaFile } from './schema.ts';
 
+export interface Beginning {
+  target: Target;
+  tag: string;
+  takenAt: number;
+  restoring: TableName[];
+}
+
 /** Checks all that can be checked, and chooses the tag. */
-export async function begin(run: Run): Promise<{ target: Target; tag: string }> {
+export async function begin(run: Run): Promise<Beginning> {
   const { needs, topology, signal } = run;
   run.progress.stage = 'INIT';
   const target = await resolveTarget(run.cluster, topology, run.properties, signal);
@@ -20,19 +29,31 @@ export async function begin(run: Run): Promise<{ target: Target; tag: string }> 
     { clusterId: run.clusterId },
     signal,
   );
-  const latest = backups[0]?.tag;
-  if (latest !== undefined && snapshotTagTime(latest) > needs.clock.now() + 5 * MINUTE) {
+  const now = run.beganAt.problem ? run.beganAt.now : needs.clock.now();
+  const tag = run.tags.issue(backups[0]?.tag, now);
+  const isAhead = snapshotTagTime(tag) > now + 5 * MINUTE;
+  if (isAhead)
     run.notice(
-      `the backup ${latest} is dated in the future, and new tags must follow it; check the server's clock`,
+      `the backup ${backups[0]?.tag} is dated in the future, and new tags must follow it; "sctool backup list" shows when each was taken`,
     );
-  }
-  const tag = run.tags.issue(latest);
+  const taken = new Set(target.tables.map(formatTable));
+  const restoring = (await needs.tablesBeingRestored(run.clusterId)).filter((table) =>
+    taken.has(formatTable(table)),
+  );
+  for (const doubt of describeRestoring(restoring))
+    run.notice(
+      `the backup ${doubt}; finish that with "sctool start", or give it up with "sctool restore rollback"`,
+    );
   await run.checkpoints.clear();
   run.progress.begin(tag, target.dcs, target.nodes);
-  return { target, tag };
+  return { target, tag, takenAt: isAhead ? now : snapshotTagTime(tag), restoring };
 }
 
-export function planOf(run: Run, target: Target, tag: string, schema: SchemaFile[]): Plan {
+export function planOf(
+  run: Run,
+  { target, tag, takenAt, restoring }: Beginning,
+  schema: SchemaFile[],
+): Plan {
   return {
     tag,
     scope: scopeOf(run.properties),
@@ -57,6 +78,9 @@ export function planOf(run: Run, target: Target, tag: string, schema: SchemaFile
         ip: address,
       })),
       left_out: target.leftOut.length > 0 ? target.leftOut : undefined,
+      taken_at: new Date(takenAt).toISOString(),
+      ...target.thinSpots,
+      restoring: restoring.length > 0 ? restoring : undefined,
       schema_files: schema.map(({ record }) => record),
     },
     reached: 'snapshot',

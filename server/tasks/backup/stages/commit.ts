@@ -1,6 +1,4 @@
-import { formatStorage } from '../../../../common/backup-format/location.ts';
 import { mapSettled } from '../../../../common/concurrency.ts';
-import { combineErrors, failed } from '../../../../common/errors.ts';
 import { commitManifest, verifyUpload } from '../../../../openapi/node-api/backup.ts';
 import type { TargetNode } from '../plan/target.ts';
 import {
@@ -18,8 +16,6 @@ import { findingsFor } from './prepare.ts';
 export async function commitAll(run: Run, { plan, nodes }: Backup): Promise<void> {
   run.progress.stage = 'MOVE_MANIFEST';
   await mapSettled(nodes, (node) => verifyNode(run, plan, node));
-  // Where there is a schema file, every node has just seen the one that another stored.
-  if (plan.record.schema_files.length === 0) await requireSharedBuckets(run, { plan, nodes });
   await mapSettled(nodes, async (node) => {
     const request = { ...nodeRequest(run, plan.tag, node), schemaFiles: plan.record.schema_files };
     await node.agent.runJob(commitManifest, jobId(run, plan.tag, commitManifest), request, {
@@ -28,23 +24,6 @@ export async function commitAll(run: Run, { plan, nodes }: Backup): Promise<void
     await run.checkpoints.put(progressCheckpoint(node.hostId), run.progress.tablesOf(node.hostId));
   });
   await savePlan(run, plan, 'commit');
-}
-
-/** Listing and restore ask one node for all, so a part that only its own node sees is lost to them. */
-async function requireSharedBuckets(run: Run, { plan, nodes }: Backup): Promise<void> {
-  const { backups, errors } = await run.needs.catalogue.list(
-    run.topology,
-    nodes.map(({ location }) => location),
-    { clusterId: run.clusterId, minTag: plan.tag, maxTag: plan.tag },
-    run.signal,
-  );
-  if (errors.length > 0) throw combineErrors(errors);
-  const seen = new Set(backups.flatMap((backup) => backup.nodes.map(({ hostId }) => hostId)));
-  const apart = nodes.find(({ hostId }) => !seen.has(hostId));
-  if (!apart) return;
-  throw failed(
-    `${apart.address}: other nodes do not see what it wrote to ${formatStorage(apart.location)}; give their agents the same endpoint, or mount the same directory on each`,
-  );
 }
 
 async function verifyNode(run: Run, plan: Plan, node: TargetNode): Promise<void> {

@@ -1,4 +1,3 @@
-import { snapshotTagTime } from '../../../../common/backup-format/snapshot-tag.ts';
 import { mapSettled } from '../../../../common/concurrency.ts';
 import { groupBy } from '../../../../common/group-by.ts';
 import { DAY } from '../../../../common/time/duration.ts';
@@ -9,7 +8,7 @@ import {
 } from '../../../../openapi/node-api/backup.ts';
 import { runOnTrees } from '../../../catalogue/node-trees.ts';
 import { siteKey } from '../../../catalogue/sites.ts';
-import { jobId, nodeRequest, savePlan, type Backup, type Run } from '../run-state.ts';
+import { jobId, nodeRequest, savePlan, takenAt, type Backup, type Run } from '../run-state.ts';
 
 export async function protectAll(run: Run, backup: Backup): Promise<void> {
   const { lockMode: mode, overrideLock: override, retention } = run.properties;
@@ -22,7 +21,7 @@ export async function protectAll(run: Run, backup: Backup): Promise<void> {
     await protectNodes(run, backup, {
       mode,
       override,
-      until: snapshotTagTime(plan.tag) + retention.days * DAY,
+      until: takenAt(plan) + retention.days * DAY,
     });
   }
   await savePlan(run, plan, 'protection');

@@ -5,6 +5,7 @@ import { findRefusal, removeBackups, tidyTrees } from '../../../catalogue/remova
 import { policiesOf, staleBackups } from '../../../catalogue/retention.ts';
 import type { StoredBackup } from '../../../catalogue/stored-backup.ts';
 import { isSnapshotChange, listResumable } from '../changes/node-snapshots.ts';
+import { readCircumstances } from '../plan/retention-circumstances.ts';
 import type { Run } from '../run-state.ts';
 
 /** Applies every task's retention in this task's locations. An unfinished `sparedTag` stays. */
@@ -25,7 +26,7 @@ export async function purge(run: Run, sparedTag?: string): Promise<void> {
   );
   const resumable = (await listResumable(journal, clusterId)).map(({ tag }) => tag);
   const stale = staleBackups(backups, policiesOf(await tasks.tasksOfType(clusterId, BACKUP_TYPE)), {
-    now: clock.now(),
+    ...(await readCircumstances(run.cluster, clock, signal)),
     spared: new Set([...resumable, ...(sparedTag === undefined ? [] : [sparedTag])]),
   });
 

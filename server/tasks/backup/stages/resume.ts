@@ -1,5 +1,4 @@
 import { parseLocation } from '../../../../common/backup-format/location.ts';
-import { snapshotTagTime } from '../../../../common/backup-format/snapshot-tag.ts';
 import { mapSettled } from '../../../../common/concurrency.ts';
 import { combineErrors, inContext } from '../../../../common/errors.ts';
 import type { TableUpload } from '../../../../openapi/node-api/backup.ts';
@@ -10,6 +9,7 @@ import {
   PLAN_CHECKPOINT,
   progressCheckpoint,
   scopeOf,
+  takenAt,
   type Backup,
   type Plan,
   type Run,
@@ -21,10 +21,11 @@ export async function resume(run: Run): Promise<Backup | undefined> {
   const plan = run.properties.continues
     ? await run.checkpoints.get<Plan>(PLAN_CHECKPOINT)
     : undefined;
-  if (!plan) return undefined;
-  const isNewActivation = run.trigger === 'scheduled' || run.trigger === 'manual';
+  // A scheduled run stands for its own time, which an old snapshot does not show.
+  if (!plan || run.trigger === 'scheduled') return undefined;
   // A purge that keeps failing must not stand in the way of new backups.
-  if (plan.reached !== 'snapshot' && isNewActivation && !isUnprotected(run, plan)) return undefined;
+  if (plan.reached !== 'snapshot' && run.trigger === 'manual' && !isUnprotected(run, plan))
+    return undefined;
 
   const nodes = plannedNodes(run, plan);
   run.progress.begin(plan.tag, plan.dcs, nodes);
@@ -34,8 +35,8 @@ export async function resume(run: Run): Promise<Backup | undefined> {
   return undefined;
 }
 
-function isUnprotected({ properties, trigger }: Run, plan: Plan): boolean {
-  return plan.reached === 'commit' && properties.lockMode !== 'disabled' && trigger === 'manual';
+function isUnprotected({ properties }: Run, plan: Plan): boolean {
+  return plan.reached === 'commit' && properties.lockMode !== 'disabled';
 }
 
 function plannedNodes({ topology }: Run, { record }: Plan): TargetNode[] {
@@ -50,9 +51,9 @@ async function findObstacle(
   plan: Plan,
   nodes: TargetNode[],
 ): Promise<string | undefined> {
-  const { config, clock, journal } = run.needs;
+  const { config, journal } = run.needs;
   if (plan.scope !== scopeOf(run.properties)) return 'the task was changed';
-  if (config.age_max > 0 && clock.now() >= snapshotTagTime(plan.tag) + config.age_max) {
+  if (config.age_max > 0 && run.beganAt.now >= takenAt(plan) + config.age_max) {
     return 'it is older than backup.age_max';
   }
   if (plan.reached === 'snapshot') {
@@ -67,7 +68,7 @@ async function findObstacle(
   const problems = absent.flatMap(({ node_id }) => run.topology.node(node_id)?.problem ?? []);
   if (problems.length < absent.length) return 'a node has left the cluster';
   // While retries remain, waiting for the node costs less than a backup without it.
-  if (!run.lastAttempt && run.trigger !== 'scheduled') {
+  if (!run.lastAttempt) {
     throw inContext(`cannot resume ${plan.tag} yet`, combineErrors(problems));
   }
   return combineErrors(problems).message;

@@ -1,5 +1,4 @@
 import { formatStorage } from '../../../../common/backup-format/location.ts';
-import { snapshotTagTime } from '../../../../common/backup-format/snapshot-tag.ts';
 import { mapSettled } from '../../../../common/concurrency.ts';
 import { failed, inContext, messageOf, unavailable } from '../../../../common/errors.ts';
 import { measureDisk, takeSnapshot } from '../../../../openapi/node-api/node.ts';
@@ -27,7 +26,7 @@ export async function takeSnapshots(run: Run, target: Target, tag: string): Prom
       hostId,
       storage: formatStorage(location),
     })),
-    expiresAt: ageMax > 0 ? snapshotTagTime(tag) + ageMax : undefined,
+    expiresAt: ageMax > 0 ? run.needs.clock.now() + ageMax : undefined,
   };
   await clearOldSnapshots(run, target.nodes, snapshots);
   await mapSettled(target.nodes, (node) => requireFreeDisk(run, node));

@@ -16,7 +16,7 @@ import {
   type ObjectName,
   type Schema,
 } from '../../../schema/schema.ts';
-import { defineCollection } from '../../../store/store.ts';
+import { defineCollection, type Store } from '../../../store/store.ts';
 
 export interface CreatedObject extends ObjectName {
   /** The argument types of a function or aggregate. */
@@ -33,7 +33,30 @@ export interface CreatedSchema {
  * By cluster and task ID: the whole schema that an unfinished restore has made. It is no checkpoint,
  * since a run from scratch must still know the tables for its own.
  */
-export const finishedSchemas = defineCollection<CreatedSchema>('restore_schemas');
+export const finishedSchemas = defineCollection<
+  CreatedSchema & {
+    /** Its tables are still to be filled, and no change in the journal shows that yet. */
+    awaitsData?: boolean;
+  }
+>('restore_schemas');
+
+export async function stopAwaitingData(
+  store: Store,
+  clusterId: string,
+  taskId: string,
+): Promise<void> {
+  const created = await store.get(finishedSchemas, clusterId, taskId);
+  if (!created?.awaitsData) return;
+  await store.put(finishedSchemas, clusterId, taskId, { ...created, awaitsData: false });
+}
+
+export function tablesOf({ objects, alternatorTables }: CreatedSchema): TableName[] {
+  const tables = objects.filter(({ kind }) => kind === 'table');
+  return [
+    ...tables.map(({ keyspace, name }) => ({ keyspace, table: name })),
+    ...alternatorTables.map(storageOf),
+  ];
+}
 
 export const createdSchema: ChangeKind<CreatedSchema> = {
   name: 'restore_created_schema',

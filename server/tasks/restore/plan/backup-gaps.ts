@@ -1,7 +1,11 @@
 import { snapshotTagAt, snapshotTagTime } from '../../../../common/backup-format/snapshot-tag.ts';
 import { invalid } from '../../../../common/errors.ts';
 import { DAY } from '../../../../common/time/duration.ts';
-import { describeLeftOut } from '../../../catalogue/left-out.ts';
+import {
+  describeLeftOut,
+  describeLostQuorum,
+  describeRestoring,
+} from '../../../catalogue/shortfalls.ts';
 import type { BackupNode, StoredBackup } from '../../../catalogue/stored-backup.ts';
 import { Topology } from '../../../cluster/topology.ts';
 import type { DcMapping } from '../../../schema/replication.ts';
@@ -75,7 +79,13 @@ function reportLeftOut({ backup, options, omit }: Planning): void {
   const lacks = describeLeftOut(backup.record?.left_out?.filter(isWanted));
   if (lacks.length > 0 && !backup.tables.some(isWanted))
     throw invalid(`backup ${backup.tag} ${lacks.join('; ')}`);
-  for (const lack of lacks) omit(`the backup ${lack}`);
+  const { without_quorum: thin, restoring } = backup.record ?? {};
+  const keyspaces = new Set(backup.tables.filter(isWanted).map(({ keyspace }) => keyspace));
+  const doubts = [
+    ...describeLostQuorum(thin?.filter((name) => keyspaces.has(name))),
+    ...describeRestoring(restoring?.filter(isWanted)),
+  ];
+  for (const lack of [...lacks, ...doubts]) omit(`the backup ${lack}`);
 }
 
 /** ScyllaDB Manager does not record which nodes took part, so only its other backups can tell. */

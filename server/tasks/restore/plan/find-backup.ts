@@ -7,19 +7,33 @@ import type { StoredBackup } from '../../../catalogue/stored-backup.ts';
 import type { OwnTables } from '../../../cluster/own-tables.ts';
 import type { Topology } from '../../../cluster/topology.ts';
 import { Schema } from '../../../schema/schema.ts';
-import { LATEST } from '../options.ts';
+import { LATEST, type RestoreOptions } from '../options.ts';
 import { dcsOf, missingNodes } from './backup-gaps.ts';
 import type { PlanRequest } from './restore-plan.ts';
 
-/** The one backup that the tag means. Every location must be readable. */
-export async function findBackup(request: PlanRequest, topology: Topology): Promise<StoredBackup> {
+/** The properties that stand for `latest` from now on. */
+export async function fixLatest(
+  request: PlanRequest,
+): Promise<Pick<RestoreOptions, 'snapshot_tag' | 'source_cluster_id' | 'was_latest'>> {
+  const { backup } = await findBackup(request, await request.cluster.readTopology(request.signal));
+  return { snapshot_tag: backup.tag, source_cluster_id: backup.clusterId, was_latest: true };
+}
+
+/** The one backup that the tag means, and those that `latest` has passed over. Every location must be readable. */
+export async function findBackup(
+  request: PlanRequest,
+  topology: Topology,
+): Promise<{ backup: StoredBackup; newer: StoredBackup[] }> {
   const { needs, options, signal } = request;
   const { snapshot_tag, source_cluster_id: clusterId, locations } = options;
   const tag = snapshot_tag === LATEST ? undefined : snapshot_tag;
-  const filter = { clusterId, minTag: tag, maxTag: tag };
+  const filter =
+    tag && !options.was_latest ? { clusterId, minTag: tag, maxTag: tag } : { clusterId };
   const listing = await needs.catalogue.list(topology, locations, filter, signal);
   if (listing.errors.length > 0) throw combineErrors(listing.errors);
-  const backups = listing.backups.filter(({ state }) => state !== 'withdrawn');
+  const backups = listing.backups
+    .filter(({ state }) => state !== 'withdrawn')
+    .sort((a, b) => b.takenAt - a.takenAt);
   const where = [...new Set(locations.map(formatStorage))].join(', ');
   const clusterIds = [...new Set(backups.map((backup) => backup.clusterId))].sort();
   if (clusterIds.length > 1) {
@@ -27,14 +41,17 @@ export async function findBackup(request: PlanRequest, topology: Topology): Prom
       `${where} holds matching backups of several clusters; give --source-cluster-id with one of ${clusterIds.join(', ')}`,
     );
   }
-  if (tag === undefined) return latestOf(backups, where, request, topology.ownTables);
-  const [backup, other] = backups;
-  if (!backup) throw noSuchBackup([tag], locations);
+  const [backup, other] =
+    tag === undefined
+      ? [await latestOf(backups, where, request, topology.ownTables)]
+      : backups.filter((one) => one.tag === tag);
+  if (!backup) throw noSuchBackup([snapshot_tag], locations);
   if (other)
     throw invalid(
       `tasks ${backup.taskId} and ${other.taskId} both have a backup ${tag} in ${where}`,
     );
-  return backup;
+  const newer = backups.slice(0, backups.indexOf(backup)).filter((one) => isComplete(one, request));
+  return { backup, newer };
 }
 
 /** The newest complete backup that has all of the selection. */
@@ -53,6 +70,7 @@ async function latestOf(
   // A pattern that no backup has is a slip, which the plan explains.
   const slips = options.selection.lackingIn(complete.flatMap(({ tables }) => tables));
   for (const backup of complete) {
+    if (backup.record?.restoring?.some(options.selection.has) && options.restore_tables) continue;
     const hasAll = options.selection.lackingIn(backup.tables).length === slips.length;
     if (hasAll && (await covers(backup, wanted, request))) return backup;
   }
@@ -63,7 +81,7 @@ async function latestOf(
   throw notFound(
     complete.length === 0
       ? `${where} holds no complete backup${options.restore_schema ? ' with a schema' : ''}; see "sctool backup list"${partialAdvice}`
-      : `no single complete backup in ${where} has all the selected tables; narrow --keyspace, or give a tag from "sctool backup list"`,
+      : `no single complete backup in ${where} has all the selected tables whole; narrow --keyspace, or give a tag from "sctool backup list"`,
   );
 }
 

@@ -18,8 +18,10 @@ import { checkFormats, checkRoom } from './check-nodes.ts';
 import { checkPermissions } from './check-permissions.ts';
 import { checkColumns, reportUnfilled } from './check-tables.ts';
 import { checkTargets } from './check-targets.ts';
+import { compareWithSaved } from './compare-with-saved.ts';
 import { findBackup } from './find-backup.ts';
 import { indexSources, type IndexedNode } from './index-sources.ts';
+import { warnOfNewer } from './newer-backups.ts';
 import { checkSameReplicas, pairNodes } from './pair-nodes.ts';
 import { checkPatterns, pairTables } from './pair-tables.ts';
 import { loadFillsViews, readOriginals } from './read-originals.ts';
@@ -58,7 +60,7 @@ export async function planRestore(
   const { needs, cluster, options, signal } = request;
   const topology = await cluster.readTopology(signal);
   const nodes = requireLive(topology.nodes);
-  const backup = await findBackup(request, topology);
+  const { backup, newer } = await findBackup(request, topology);
   const warnings = [...topology.releaseNotices];
   const omissions: string[] = [];
   const planning: Planning = {
@@ -73,6 +75,7 @@ export async function planRestore(
     warn: (text) => warnings.push(text),
     omit: (text) => omissions.push(text),
   };
+  warnOfNewer(planning, newer);
   await checkBackupNodes(planning);
   const files = await readSchemaFiles(planning);
   const saved = files.cql && Schema.parse(files.cql.map((row) => row.cql_stmt));
@@ -110,6 +113,11 @@ export async function planRestore(
     if (!options.restore_schema) options.renaming.check(pairs.map(({ source }) => source));
     checkColumns(planning, pairs, schemas);
     await checkCoverage(planning, pairs, saved ?? live);
+    const inPlace = pairs.filter(
+      ({ source, target }) => formatTable(source) === formatTable(target),
+    );
+    const tables = inPlace.flatMap(({ target }) => inventory.get(formatTable(target)) ?? []);
+    if (saved) compareWithSaved(planning, tables, { saved, live }, leftovers);
   }
   if (options.nodesMapping) checkSameReplicas(options.nodesMapping, pairs, inventory, schemas);
 

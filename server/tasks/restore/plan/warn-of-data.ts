@@ -1,4 +1,3 @@
-import { snapshotTagTime } from '../../../../common/backup-format/snapshot-tag.ts';
 import { formatTable, type TableName } from '../../../../common/tables/table-name.ts';
 import { formatDuration, SECOND } from '../../../../common/time/duration.ts';
 import { hasCounters } from '../../../schema/compare-tables.ts';
@@ -19,7 +18,7 @@ export async function warnOfData(
   if (filled.length === 0) return;
   const settings = await readTableSettings(cluster);
   const held = new Map(leftovers.tombstones.map((rule) => [formatTable(rule), rule]));
-  const ageMs = needs.clock.now() - snapshotTagTime(backup.tag);
+  const ageMs = needs.clock.now() - backup.takenAt;
   const beside = capabilities.describeSchema
     ? 'restore beside the table with --restore-schema and --rename'
     : 'create a table like it by CQL, and restore into that with --rename';

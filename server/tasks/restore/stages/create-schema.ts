@@ -42,7 +42,10 @@ export async function createSchema(run: Run, plan: RestorePlan, work: SchemaWork
     await takeBack(run, created).catch(() => undefined);
     throw error;
   }
-  await needs.store.put(finishedSchemas, context.clusterId, context.taskId, created);
+  await needs.store.put(finishedSchemas, context.clusterId, context.taskId, {
+    ...created,
+    awaitsData: run.options.restore_tables,
+  });
   await changes.keep(createdSchema);
 }
 

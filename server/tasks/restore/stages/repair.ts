@@ -59,7 +59,8 @@ async function tablesAtRisk(run: Run): Promise<TableName[]> {
   // rows; and once the grace period is over, it collects deletions that the others may have missed.
   const indexed = ledger.state.views.filter(({ type }) => type === 'index').map(baseOf);
   const settings = await readTableSettings(cluster);
-  const ageSeconds = (needs.clock.now() - snapshotTagTime(ledger.state.tag)) / SECOND;
+  const { tag, takenAt = snapshotTagTime(tag) } = ledger.state;
+  const ageSeconds = (needs.clock.now() - takenAt) / SECOND;
   // The nodes that were backed up remember later repairs, and collect deletions on their strength.
   const isSameNode = options.nodesMapping.some(
     ({ source, target }) => source.host_id === target.host_id,

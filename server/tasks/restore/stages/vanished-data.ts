@@ -1,34 +1,91 @@
 import { groupBy } from '../../../../common/group-by.ts';
 import { formatTable } from '../../../../common/tables/table-name.ts';
-import { requireLive } from '../../../cluster/topology.ts';
+import { MINUTE } from '../../../../common/time/duration.ts';
+import type { TargetTable } from '../../../../openapi/node-api/restore.ts';
+import { openCqlSession } from '../../../cluster/cql-session.ts';
+import { isLive, requireLive, type Topology } from '../../../cluster/topology.ts';
 import { readTableSettings } from '../../../schema/live/table-settings.ts';
 import { measureOnNodes } from '../../../schema/live/table-sizes.ts';
-import { isLoaded } from '../ledger.ts';
+import { readTruncations } from '../../../schema/live/truncations.ts';
+import { isLoaded, type LoadBasis } from '../ledger.ts';
 import type { Run } from '../run-state.ts';
 
+// Each node notes a truncation at a slightly different time.
+const SAME_TRUNCATION_MS = MINUTE;
+
 /**
- * A table that was emptied or dropped between two runs needs its batches again. That includes those
+ * Forgets the batches whose rows may be gone, and is true if there were any. That includes those
  * that were being loaded at a crash, for which the agent would still report a success.
  */
-export async function forgetVanishedData({ cluster, context, ledger, signal }: Run): Promise<void> {
+export async function forgetVanishedData(run: Run, { bySize = false } = {}): Promise<boolean> {
+  const { cluster, context, ledger, options, signal } = run;
+  const topology = await cluster.readTopology(signal);
+  const before = ledger.state.basis;
+  const now = {
+    hostIds: topology.nodes.map(({ hostId }) => hostId),
+    truncations: options.restore_tables ? await truncationsOn(run, topology) : undefined,
+  };
   const byTable = [
     ...groupBy(ledger.batches.values(), ({ target }) => formatTable(target)).values(),
   ];
   const tables = byTable.flatMap(([first]) => first?.target ?? []);
-  if (tables.length === 0) return;
+  const settings = tables.length > 0 ? await readTableSettings(cluster) : undefined;
+  const sizes =
+    bySize && settings ? await measureOnNodes(requireLive(topology.nodes), tables, signal) : [];
+  // Until the repair has ended, a row may be on one node only.
+  const departed = ledger.isPast('REPAIR')
+    ? undefined
+    : before?.hostIds.find((hostId) => !topology.node(hostId));
 
-  const nodes = requireLive((await cluster.readTopology(signal)).nodes);
-  const settings = await readTableSettings(cluster);
-  const sizes = await measureOnNodes(nodes, tables, signal);
+  function causeOfLoss(table: TargetTable, size: number | undefined): string | undefined {
+    if (settings?.get(formatTable(table))?.id !== table.tableId) return 'it was dropped';
+    if (wasTruncated(table.tableId, before, now)) return 'it was truncated';
+    if (departed !== undefined) return `node ${departed} has left the cluster`;
+    return size === 0 ? 'it has no files' : undefined;
+  }
+
+  let hasLost = false;
   for (const [at, table] of tables.entries()) {
-    const hasFiles = (sizes[at] ?? 0) > 0;
-    if (hasFiles && settings.get(formatTable(table))?.id === table.tableId) continue;
+    const cause = causeOfLoss(table, sizes[at]);
+    if (cause === undefined) continue;
+    hasLost = true;
     const records = byTable[at] ?? [];
-    if (records.some(isLoaded))
+    if (records.some(isLoaded)) {
       context.notice(
-        `${formatTable(table)} has lost what earlier runs loaded, so it is loaded from the start`,
+        `${formatTable(table)} has lost what was loaded, since ${cause}, so it is loaded from the start`,
       );
+    }
     await ledger.update({ stage: 'INIT' });
     for (const record of records) await ledger.forget(record);
   }
+  await ledger.update({ basis: now });
+  return hasLost;
+}
+
+/** Asks the node that was asked before, if it is up. */
+async function truncationsOn(
+  { cluster, context, ledger }: Run,
+  topology: Topology,
+): Promise<LoadBasis['truncations']> {
+  const usual = await cluster.cql();
+  const witness = topology.node(ledger.state.basis?.truncations?.hostId ?? '');
+  const isOther = witness && isLive(witness) && witness.hostId !== usual.node.hostId;
+  const session = isOther ? await openCqlSession(witness, cluster.settings) : usual;
+  try {
+    const times = await readTruncations(session);
+    if (times) return { hostId: session.node.hostId, times };
+  } finally {
+    if (session !== usual) await session.close();
+  }
+  context.notice(
+    'a TRUNCATE during the restore can go unnoticed, since the CQL role lacks SELECT on system.truncated',
+  );
+  return undefined;
+}
+
+function wasTruncated(tableId: string, before: LoadBasis | undefined, now: LoadBasis): boolean {
+  const [earlier, later] = [before?.truncations, now.truncations];
+  if (!earlier || !later) return false;
+  const slackMs = earlier.hostId === later.hostId ? 0 : SAME_TRUNCATION_MS;
+  return (later.times[tableId] ?? 0) > (earlier.times[tableId] ?? 0) + slackMs;
 }

@@ -67,8 +67,8 @@ describe('retention', () => {
   test("keeps a disabled task's policy, and gives a deleted task's backups 30 days", async () => {
     const world = createWorld();
     const [disabled, deleted] = [world.addTask({ retention: 2 }), world.addTask({ retention: 2 })];
-    const kept = await backUpTimes(world, disabled, 2);
     const doomed = await backUpTimes(world, deleted, 2);
+    const kept = await backUpTimes(world, disabled, 2);
     disabled.enabled = false;
     deleted.deleted = true;
 

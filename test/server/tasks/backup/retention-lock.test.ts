@@ -22,6 +22,7 @@ test('locks schema, files and then manifests until the tag is as old as the rete
   const { tag } = await world.backUp(task);
 
   for (const [key, { retention }] of world.objects) {
+    if (key.startsWith('.permission-check/')) continue;
     const until = snapshotTagTime(key.includes(first) ? first : tag) + 7 * DAY;
     expect(retention, key).toEqual({ mode: 'locked', until });
   }

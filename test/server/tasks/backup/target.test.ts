@@ -192,10 +192,10 @@ test.each([false, true])(
     own.create('s3:backups');
     world.ownBuckets.set(world.node(1), own);
 
-    const { error, tag } = await world.run(world.addTask({ skip_schema }));
+    const { error } = await world.run(world.addTask({ skip_schema }));
 
-    expect(error?.message).toMatch(/do not share this node's bucket|do not see what it wrote/);
-    expect(await world.states()).toEqual({ [tag]: 'unfinished' });
+    expect(error?.message).toContain('does not see what another wrote');
+    expect(world.nodes.map(({ taken }) => taken.size)).toEqual([0, 0]);
   },
 );
 

@@ -477,9 +477,6 @@ describe('the reach of validation', () => {
     await expect(check({ location: ['s3:misspelt'] })).rejects.toThrow('the bucket does not exist');
     await expect(check({ read_data: 101 })).rejects.toThrow('read_data');
     world.addTask();
-    expect((await check({ read_data: 10 })).properties).toEqual({
-      read_data: 10,
-      location: ['s3:backups'],
-    });
+    expect(await check({ read_data: 10 })).toEqual({ warnings: [] });
   });
 });

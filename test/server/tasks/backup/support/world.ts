@@ -81,6 +81,9 @@ export class World {
   /** By table: what `DESCRIBE` gives in place of a plain statement. */
   readonly statements = new Map<string, string>();
   tasks: Task[] = [];
+  restoring: { keyspace: string; table: string }[] = [];
+  /** How far the server's clock is ahead of the agents'. */
+  clockAheadMs = 0;
   /** By keyspace: the replicas of each range. Others are on every node. */
   readonly rings = new Map<string, ScriptedNode[][]>();
   /** Nodes whose agents reach other storage than the rest. Set it before the first run. */
@@ -169,6 +172,7 @@ export class World {
       pins: new Pins(store, tasks),
       turns: new BucketTurns(),
       metrics: new BackupMetrics(registry),
+      tablesBeingRestored: async () => this.restoring,
       clock: this.clock,
       config: this.config,
     };
@@ -362,7 +366,8 @@ export class World {
       }
       return new Topology(
         this.#members().map((member, position) => {
-          const { agent, description } = known.get(this.node(position))!;
+          const { agent, ...seen } = known.get(this.node(position))!;
+          const description = { ...seen.description, time: this.clock.now() - this.clockAheadMs };
           const problem = unavailable(`${member.address}: the node is down`);
           return member.up ? { ...member, agent, description } : { ...member, agent, problem };
         }),
