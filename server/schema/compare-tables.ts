@@ -1,4 +1,5 @@
 import { quoteIdentifier, quoteTable } from '../../common/tables/table-name.ts';
+import { columnsOf, type Columns, type DroppedColumn } from './cql/columns.ts';
 import { formatType, type Member } from './cql/statement.ts';
 import { onOneLine } from './cql/tokens.ts';
 import { withoutId } from './move-object.ts';
@@ -15,16 +16,6 @@ export interface TableDifferences {
   fatal: string[];
   /** They load, but the operator should know. */
   harmless: string[];
-}
-
-interface DroppedColumn {
-  column: Member;
-  timestamp: bigint;
-}
-
-interface Columns {
-  live: Map<string, Member>;
-  dropped: Map<string, DroppedColumn>;
 }
 
 const BESIDE = 'restore beside the table, with --restore-schema and --rename';
@@ -158,19 +149,6 @@ function keyOf({ statements: [create] }: SchemaObject, renamed?: Map<string, str
     create.descending.includes(name) ? `${nameOf(name)} DESC` : nameOf(name),
   );
   return `(${[`(${create.partitionKey.map(nameOf).join(', ')})`, ...clustering].join(', ')})`;
-}
-
-function columnsOf({ statements }: SchemaObject): Columns {
-  const columns: Columns = { live: new Map(), dropped: new Map() };
-  for (const { members, drop } of statements) {
-    for (const member of members) columns.live.set(member.name, member);
-    const column = drop && columns.live.get(drop.column);
-    if (drop && column) {
-      columns.dropped.set(drop.column, { column, timestamp: drop.timestamp });
-      columns.live.delete(drop.column);
-    }
-  }
-  return columns;
 }
 
 function definitionOf({ type, isStatic }: Member): string {

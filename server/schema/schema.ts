@@ -7,6 +7,7 @@ import {
   type TableName,
 } from '../../common/tables/table-name.ts';
 import { uncommented } from './cql/compact-storage.ts';
+import { withoutStatics } from './cql/replayable.ts';
 import {
   parseStatement,
   parseUnreadable,
@@ -58,6 +59,10 @@ export class Schema {
         objects.push(object);
         byName.set(keyOf(object), object);
       }
+    }
+    for (const { kind, keyspace, baseTable = '', statements } of objects) {
+      const table = byName.get(keyOf({ kind: 'table', keyspace, name: baseTable }));
+      if (kind === 'view' && table) statements[0] = withoutStatics(statements[0], table);
     }
     return new Schema(objects);
   }

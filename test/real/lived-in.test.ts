@@ -196,6 +196,23 @@ describe('schemas', () => {
     await d.expectRows('compact_copy.flat', rows);
   });
 
+  it('a view of * is restored after its table gained a static column', async () => {
+    await createKeyspace('starred');
+    await run(
+      'CREATE TABLE starred.t (k int, c int, "V" int, PRIMARY KEY (k, c))',
+      `CREATE MATERIALIZED VIEW starred.v AS SELECT * FROM starred.t
+         WHERE k IS NOT NULL AND c IS NOT NULL PRIMARY KEY (c, k)`,
+      'ALTER TABLE starred.t ADD s int static',
+      'INSERT INTO starred.t (k, c, "V", s) VALUES (1, 2, 3, 4)',
+    );
+    const tag = await backUp('starred');
+    await run('DROP KEYSPACE starred');
+
+    await restoreOk(tag, '--restore-schema', '-K', 'starred');
+    expect(await d.cql('SELECT * FROM starred.t')).toEqual([{ k: 1, c: 2, V: 3, s: 4 }]);
+    expect(await d.cql('SELECT * FROM starred.v')).toEqual([{ k: 1, c: 2, V: 3 }]);
+  });
+
   it('a keyspace that lives only in the second datacenter is restored', async () => {
     await createKeyspace('far', { dc2: 1 });
     const rows = await keyValueTable('far.t', 20);
@@ -408,6 +425,8 @@ describe('views', () => {
   it('are whole though a hundred rows are too much for one write', async () => {
     const write = await wideTable('wide');
     for (let row = 0; row < 110; row++) await write(row, 'a', 200_000);
+    // The view must then be made again with another statement than the one that describes it.
+    await run('ALTER TABLE wide.t ADD s int static');
     const tag = await backUp('wide');
     await run('TRUNCATE wide.t');
 

@@ -1,0 +1,28 @@
+import { quoteIdentifier } from '../../../common/tables/table-name.ts';
+import { columnsOf } from './columns.ts';
+import { Cursor } from './cursor.ts';
+import { parseStatement, type Statement } from './statement.ts';
+import { applyEdits, type Edit } from './tokens.ts';
+
+/**
+ * A table can gain a static column under a view of `*`. The view does not get that column, but is
+ * still described with `*`, which CREATE then refuses.
+ */
+export function withoutStatics(
+  view: Statement,
+  table: { statements: readonly Statement[] },
+): Statement {
+  const columns = [...columnsOf(table).live.values()];
+  if (view.problem !== undefined || !columns.some(({ isStatic }) => isStatic)) return view;
+  const cursor = new Cursor(view.cql);
+  if (!cursor.skipPast('select', '*')) return view;
+  const names = columns
+    .filter(({ isStatic }) => !isStatic)
+    .map(({ name }) => quoteIdentifier(name));
+  return edited(view, [{ start: cursor.lastEnd - 1, end: cursor.lastEnd, text: names.join(', ') }]);
+}
+
+function edited(statement: Statement, edits: readonly Edit[]): Statement {
+  if (edits.length === 0) return statement;
+  return parseStatement(applyEdits(statement.cql, edits)) ?? statement;
+}
