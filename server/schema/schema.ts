@@ -7,7 +7,7 @@ import {
   type TableName,
 } from '../../common/tables/table-name.ts';
 import { uncommented } from './cql/compact-storage.ts';
-import { withoutStatics } from './cql/replayable.ts';
+import { withEmptyTypeAsClass, withoutStatics } from './cql/replayable.ts';
 import {
   parseStatement,
   parseUnreadable,
@@ -63,6 +63,9 @@ export class Schema {
     for (const { kind, keyspace, baseTable = '', statements } of objects) {
       const table = byName.get(keyOf({ kind: 'table', keyspace, name: baseTable }));
       if (kind === 'view' && table) statements[0] = withoutStatics(statements[0], table);
+      if (kind === 'table' && !byName.has(keyOf({ kind: 'type', keyspace, name: 'empty' }))) {
+        statements[0] = withEmptyTypeAsClass(statements[0]);
+      }
     }
     return new Schema(objects);
   }

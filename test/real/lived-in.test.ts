@@ -9,7 +9,8 @@ import { splitStatements } from '../../server/schema/cql/tokens.ts';
 import { useDeployment } from '../support/deployment.ts';
 
 // A write that is refused for its size can then be small, and a lost one is repeated soon.
-const yaml = { commitlog_segment_size: '4MiB', write_request_timeout: '10s' };
+const limits = { commitlog_segment_size: '4MiB', write_request_timeout: '10s' };
+const yaml = { ...limits, drop_compact_storage_enabled: true };
 const d = useDeployment({
   engine: 'cassandra',
   datacenters: { dc1: 2, dc2: 1 },
@@ -211,6 +212,22 @@ describe('schemas', () => {
     await restoreOk(tag, '--restore-schema', '-K', 'starred');
     expect(await d.cql('SELECT * FROM starred.t')).toEqual([{ k: 1, c: 2, V: 3, s: 4 }]);
     expect(await d.cql('SELECT * FROM starred.v')).toEqual([{ k: 1, c: 2, V: 3 }]);
+  });
+
+  it('a table of keys alone is restored after DROP COMPACT STORAGE', async () => {
+    await createKeyspace('emptied');
+    await run(
+      'CREATE TABLE emptied.t (k int, c int, PRIMARY KEY (k, c)) WITH COMPACT STORAGE',
+      'INSERT INTO emptied.t (k, c) VALUES (1, 2)',
+      'ALTER TABLE emptied.t DROP COMPACT STORAGE',
+    );
+    const schema = await d.cql('DESCRIBE KEYSPACE emptied');
+    const tag = await backUp('emptied');
+    await run('DROP KEYSPACE emptied');
+
+    await restoreOk(tag, '--restore-schema', '-K', 'emptied');
+    expect(await d.cql('DESCRIBE KEYSPACE emptied')).toEqual(schema);
+    expect(await d.cql('SELECT k, c FROM emptied.t')).toEqual([{ k: 1, c: 2 }]);
   });
 
   it('a keyspace that lives only in the second datacenter is restored', async () => {

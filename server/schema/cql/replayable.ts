@@ -22,6 +22,20 @@ export function withoutStatics(
   return edited(view, [{ start: cursor.lastEnd - 1, end: cursor.lastEnd, text: names.join(', ') }]);
 }
 
+/**
+ * `DROP COMPACT STORAGE` can leave a column of the type `empty`, which CREATE knows only by its
+ * class. Not for a keyspace with a user type of that name.
+ */
+export function withEmptyTypeAsClass(statement: Statement): Statement {
+  const text = "'org.apache.cassandra.db.marshal.EmptyType'";
+  return edited(
+    statement,
+    statement.members
+      .filter(({ type }) => type.name === 'empty' && type.spelling === 'word')
+      .map(({ type: { start, end } }) => ({ start, end, text })),
+  );
+}
+
 function edited(statement: Statement, edits: readonly Edit[]): Statement {
   if (edits.length === 0) return statement;
   return parseStatement(applyEdits(statement.cql, edits)) ?? statement;
