@@ -1,5 +1,6 @@
 import { quoteIdentifier, quoteTable } from '../../common/tables/table-name.ts';
 import { columnsOf, type Columns, type DroppedColumn } from './cql/columns.ts';
+import { asStored } from './cql/compact-storage.ts';
 import { formatType, type Member } from './cql/statement.ts';
 import { onOneLine } from './cql/tokens.ts';
 import { withoutId } from './move-object.ts';
@@ -25,6 +26,23 @@ export function compareTables(saved: TableInSchema, target: TableInSchema): Tabl
   for (const { schema, table } of [saved, target]) {
     for (const object of [table, ...schema.typesOf(table)]) requireReadable(object);
   }
+  const wasCompact = saved.table.statements[0].isCompact;
+  if (wasCompact === target.table.statements[0].isCompact) return compareColumns(saved, target);
+  const stored = compareColumns(withStoredColumns(saved), withStoredColumns(target));
+  if (stored.fatal.length === 0) return stored;
+  const side = wasCompact ? 'backup' : 'cluster';
+  return {
+    fatal: [`it has COMPACT STORAGE only in the ${side}, and stores other columns (${BESIDE})`],
+    harmless: [],
+  };
+}
+
+function withStoredColumns({ schema, table }: TableInSchema): TableInSchema {
+  const [create, ...others] = table.statements;
+  return { schema, table: { ...table, statements: [asStored(create), ...others] } };
+}
+
+function compareColumns(saved: TableInSchema, target: TableInSchema): TableDifferences {
   const fatal: string[] = [];
   const harmless: string[] = [];
   const before = columnsOf(saved.table);

@@ -230,6 +230,27 @@ describe('schemas', () => {
     expect(await d.cql('SELECT k, c FROM emptied.t')).toEqual([{ k: 1, c: 2 }]);
   });
 
+  it('COMPACT STORAGE on one side only is judged by the columns that are stored', async () => {
+    await createKeyspace('undone');
+    const rows = await keyValueTable('undone.flat', 3, 'WITH COMPACT STORAGE');
+    const bare = 'CREATE TABLE undone.bare (k int, c int, PRIMARY KEY (k, c))';
+    await run(`${bare} WITH COMPACT STORAGE`, 'INSERT INTO undone.bare (k, c) VALUES (1, 2)');
+    const tag = await backUp('undone');
+    for (const table of ['undone.flat', 'undone.bare']) {
+      await run(`TRUNCATE ${table}`, `ALTER TABLE ${table} DROP COMPACT STORAGE`);
+    }
+    await restoreOk(tag, '-K', 'undone');
+    await d.expectRows('undone.flat', rows);
+    expect(await count('undone.bare')).toBe(1);
+
+    await run('DROP TABLE undone.flat', 'DROP TABLE undone.bare', bare);
+    await run('CREATE TABLE undone.flat (key text PRIMARY KEY, value text)');
+    const { output } = await restore(tag, '-K', 'undone', '--dry-run');
+    expect(output.match(/COMPACT STORAGE only in the backup/g), output).toHaveLength(2);
+    await restoreOk(tag, '--restore-schema', '-K', 'undone', '--rename', 'undone=undone_copy');
+    await d.expectRows('undone_copy.flat', rows);
+  });
+
   it('a keyspace that lives only in the second datacenter is restored', async () => {
     await createKeyspace('far', { dc2: 1 });
     const rows = await keyValueTable('far.t', 20);

@@ -1,5 +1,6 @@
-import { quoteIdentifier } from '../../../common/tables/table-name.ts';
+import { quoteIdentifier, quoteString } from '../../../common/tables/table-name.ts';
 import { columnsOf } from './columns.ts';
+import { EMPTY_TYPE } from './compact-storage.ts';
 import { Cursor } from './cursor.ts';
 import { parseStatement, type Statement } from './statement.ts';
 import { applyEdits, type Edit } from './tokens.ts';
@@ -27,7 +28,7 @@ export function withoutStatics(
  * class. Not for a keyspace with a user type of that name.
  */
 export function withEmptyTypeAsClass(statement: Statement): Statement {
-  const text = "'org.apache.cassandra.db.marshal.EmptyType'";
+  const text = quoteString(EMPTY_TYPE);
   return edited(
     statement,
     statement.members

@@ -40,6 +40,8 @@ export interface Statement {
   partitionKey: string[];
   clusteringKey: string[];
   descending: string[];
+  /** It has the option `COMPACT STORAGE`. */
+  isCompact?: true;
   drop?: { column: string; timestamp: bigint };
   /** The `ID = …` option, with the keyword that must go if it does. */
   idOption?: { start: number; end: number };
@@ -150,6 +152,8 @@ function readOptions(cursor: Cursor, statement: Statement): void {
       if (joiner.value === 'with' && cursor.sees('and')) {
         statement.idOption = { start, end: cursor.nextStart + 'and'.length };
       }
+    } else if (cursor.accept('compact', 'storage')) {
+      statement.isCompact = true;
     } else if (cursor.accept('clustering', 'order', 'by', '(')) {
       cursor.list(')', () => {
         const column = cursor.identifier();
