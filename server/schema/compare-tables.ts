@@ -145,6 +145,8 @@ function replayDrops(
     const isFixed =
       current !== undefined &&
       (holdsCounters ||
+        // It would come back without its mask.
+        current.mask !== undefined ||
         keyColumnsOf(table).includes(current.name) ||
         schema.find('type', table.keyspace, current.type.name) !== undefined ||
         !isReadable(column, current));

@@ -83,6 +83,19 @@ export class Schema {
     return this.#byBaseTable.get(formatTable(table)) ?? [];
   }
 
+  /** The user functions that mask the table's columns, each after the types that it needs. */
+  masksOf({ keyspace, statements }: SchemaObject): SchemaObject[] {
+    const names = statements
+      .flatMap(({ members }) => members.flatMap(({ mask }) => mask ?? []))
+      .filter((mask) => mask.keyspace === keyspace)
+      .map(({ name }) => name);
+    if (names.length === 0) return [];
+    return this.objects
+      .filter((one) => one.kind === 'function' && one.keyspace === keyspace)
+      .filter(({ name }) => names.includes(name))
+      .flatMap((mask) => [...this.typesOf(mask), mask]);
+  }
+
   /** The user types that the object needs, directly or not, each after those that it needs. */
   typesOf(object: SchemaObject): SchemaObject[] {
     const direct = object.statements

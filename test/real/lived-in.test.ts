@@ -10,7 +10,12 @@ import { useDeployment } from '../support/deployment.ts';
 
 // A write that is refused for its size can then be small, and a lost one is repeated soon.
 const limits = { commitlog_segment_size: '4MiB', write_request_timeout: '10s' };
-const yaml = { ...limits, drop_compact_storage_enabled: true };
+const yaml = {
+  ...limits,
+  drop_compact_storage_enabled: true,
+  user_defined_functions_enabled: true,
+  dynamic_data_masking_enabled: true,
+};
 const d = useDeployment({
   engine: 'cassandra',
   datacenters: { dc1: 2, dc2: 1 },
@@ -249,6 +254,28 @@ describe('schemas', () => {
     expect(output.match(/COMPACT STORAGE only in the backup/g), output).toHaveLength(2);
     await restoreOk(tag, '--restore-schema', '-K', 'undone', '--rename', 'undone=undone_copy');
     await d.expectRows('undone_copy.flat', rows);
+  });
+
+  it('a single table brings the function that masks it', async () => {
+    await createKeyspace('masked');
+    await run(
+      `CREATE FUNCTION masked.hide(a text) CALLED ON NULL INPUT RETURNS text
+         LANGUAGE java AS 'return "x";'`,
+      'CREATE TABLE masked.t (key text PRIMARY KEY, value text MASKED WITH masked.hide())',
+    );
+    await fill('masked.t', 3);
+    const tag = await backUp('masked');
+    await run('DROP KEYSPACE masked');
+
+    const flags = ['--restore-schema', '-K', 'masked.t'];
+    await restoreOk(tag, ...flags, '--rename', 'masked=masked_copy');
+    await restoreOk(tag, ...flags);
+    await restoreOk(tag, ...flags, '--rename', 'masked.t=masked.old');
+    for (const table of ['masked_copy.t', 'masked.t', 'masked.old']) {
+      expect(await count(table)).toBe(3);
+      const [{ create_statement }] = await d.cql(`DESCRIBE TABLE ${table}`);
+      expect(create_statement).toMatch(/MASKED WITH masked(_copy)?\.hide/);
+    }
   });
 
   it('a keyspace that lives only in the second datacenter is restored', async () => {

@@ -25,6 +25,8 @@ export interface Member {
   name: string;
   type: CqlType;
   isStatic: boolean;
+  /** The function that masks the column. */
+  mask?: NameReference;
 }
 
 /** What restore needs to know of a `CREATE` or `ALTER` statement that `DESCRIBE` printed. */
@@ -118,8 +120,10 @@ function readDefinition(cursor: Cursor, statement: Statement): void {
     return;
   }
   const name = statement.kind === 'aggregate' ? '' : cursor.identifier();
-  statement.members.push({ name, type: readType(cursor), isStatic: cursor.accept('static') });
-  // A mask may stand between the type and the key.
+  const member: Member = { name, type: readType(cursor), isStatic: cursor.accept('static') };
+  statement.members.push(member);
+  if (cursor.accept('masked', 'with')) member.mask = cursor.name();
+  // A mask's arguments may stand between the type and the key.
   cursor.skipUntil(() => {
     if (cursor.accept('primary', 'key')) statement.partitionKey = [name];
     return cursor.sees(',') || cursor.sees(')');

@@ -83,6 +83,7 @@ async function dropObjects(
       .flatMap((object): ObjectName[] => [
         object,
         ...live.typesOf(object),
+        ...live.masksOf(object),
         { kind: 'keyspace', keyspace: object.keyspace, name: object.keyspace },
         { kind: 'table', keyspace: object.keyspace, name: object.baseTable ?? '' },
       ])

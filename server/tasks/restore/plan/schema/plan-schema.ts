@@ -45,7 +45,7 @@ export function planSchema(request: SchemaRequest): SchemaPlan {
     ({ kind, keyspace, name }) => kind === 'table' && selection.has({ keyspace, table: name }),
   );
   const tables = selected.filter((table) => !isFormerCdcLog(table));
-  // Functions and unused types come only with a pattern that covers any table of their keyspace.
+  // Functions that mask nothing, and unused types, come only with a pattern that covers any table of their keyspace.
   const shared = replayable.filter(
     ({ kind, keyspace, baseTable }) =>
       kind !== 'table' && baseTable === undefined && selection.has({ keyspace, table: '' }),
@@ -129,15 +129,20 @@ function placeShared(object: SchemaObject, { renaming }: SchemaRequest): SchemaO
   return moveObject(object, { keyspace, dependent: (name) => name, userTypes: new Set() });
 }
 
-/** The table, after its keyspace and types and before its indexes and views. */
+/** The table, after its keyspace, masks and types and before its indexes and views. */
 function placeTable(table: SchemaObject, { saved, renaming }: SchemaRequest): SchemaObject[] {
   const from = { keyspace: table.keyspace, table: table.name };
   const to = renaming.table(from);
   const types = saved.typesOf(table);
   const keyspace = saved.find('keyspace', table.keyspace);
-  const family = [...(keyspace ? [keyspace] : []), ...types, table, ...saved.derivedFrom(from)].map(
-    requireReadable,
-  );
+  const masks = saved.masksOf(table);
+  const family = [
+    ...(keyspace ? [keyspace] : []),
+    ...masks,
+    ...types,
+    table,
+    ...saved.derivedFrom(from),
+  ].map(requireReadable);
   if (formatTable(from) === formatTable(to)) return family;
   const move: Move = {
     ...to,
