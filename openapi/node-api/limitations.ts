@@ -9,6 +9,7 @@ export const LIMITATIONS = [
   'colocatedRepair',
   'incrementalByDefault',
   'collectionIndexDescription',
+  'indexKindDescription',
   'cdcLogOptions',
   'repairModeAtOneReplica',
   'repairModeWhenColocated',

@@ -15,6 +15,7 @@ const yaml = {
   drop_compact_storage_enabled: true,
   user_defined_functions_enabled: true,
   dynamic_data_masking_enabled: true,
+  default_secondary_index: 'sai',
 };
 const d = useDeployment({
   engine: 'cassandra',
@@ -276,6 +277,22 @@ describe('schemas', () => {
       const [{ create_statement }] = await d.cql(`DESCRIBE TABLE ${table}`);
       expect(create_statement).toMatch(/MASKED WITH masked(_copy)?\.hide/);
     }
+  });
+
+  it('a legacy index stays one where SAI is the default', async () => {
+    await createKeyspace('legacy');
+    await keyValueTable('legacy.t', 3);
+    await run("CREATE INDEX by_value ON legacy.t (value) USING 'legacy_local_table'");
+    const indexes = () =>
+      d.cql("SELECT * FROM system_schema.indexes WHERE keyspace_name = 'legacy'");
+    const before = await indexes();
+    const tag = await backUp('legacy');
+
+    await restoreOk(tag, '-K', 'legacy');
+    expect(await indexes()).toEqual(before);
+    await run('DROP KEYSPACE legacy');
+    await restoreOk(tag, '--restore-schema', '-K', 'legacy');
+    expect(await indexes()).toEqual(before);
   });
 
   it('a keyspace that lives only in the second datacenter is restored', async () => {

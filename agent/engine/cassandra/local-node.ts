@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { invalid, unavailable } from '../../../common/errors.ts';
 import { normalizeAddress } from '../../../common/network/address.ts';
+import type { Limitations } from '../../../openapi/node-api/limitations.ts';
 import type { Capabilities, DatabaseNode } from '../../../openapi/node-api/node.ts';
 import type { CassandraConfig } from './config.ts';
 import { read, type Jolokia } from './jolokia.ts';
@@ -84,6 +85,7 @@ export async function describeLocalNode(
     dataDirectories: node.AllDataFileLocations,
     sstableVersions: sstableVersionsOf(node.ReleaseVersion, Number(gossip.NET_VERSION)),
     capabilities: CAPABILITIES,
+    limitations: limitationsOf(node.ReleaseVersion),
     ownTables: OWN_TABLES,
     cql: {
       address: normalizeAddress(cqlAddress),
@@ -111,6 +113,13 @@ function gossipOf(text: string, hostId: string): Record<string, string | undefin
     return Object.fromEntries(states.map(([, name = '', value]) => [name, value]));
   });
   return blocks.find((states) => states.HOST_ID === hostId) ?? {};
+}
+
+function limitationsOf(release: string): Limitations {
+  if (Number.parseInt(release) < 5) return {};
+  return {
+    indexKindDescription: `Cassandra ${release} describes a legacy index with a statement that makes its default_secondary_index`,
+  };
 }
 
 function sstableVersionsOf(release: string, netVersion: number): string[] {

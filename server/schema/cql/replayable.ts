@@ -37,6 +37,12 @@ export function withEmptyTypeAsClass(statement: Statement): Statement {
   );
 }
 
+/** An index that is described without a kind is a legacy one, whatever the node's default is. */
+export function indexKindEdits({ kind, cql }: Statement): Edit[] {
+  if (kind !== 'index' || new Cursor(cql).skipPast('using')) return [];
+  return [{ start: cql.length, end: cql.length, text: " USING 'legacy_local_table'" }];
+}
+
 function edited(statement: Statement, edits: readonly Edit[]): Statement {
   if (edits.length === 0) return statement;
   return parseStatement(applyEdits(statement.cql, edits)) ?? statement;

@@ -5,6 +5,7 @@ import { listKeyspaces } from '../../../openapi/node-api/node.ts';
 import type { CqlSession } from '../../cluster/cql-session.ts';
 import { Cursor } from '../cql/cursor.ts';
 import { findInOption, formatMap } from '../cql/options.ts';
+import { indexKindEdits } from '../cql/replayable.ts';
 import { parseStatement, type Statement } from '../cql/statement.ts';
 import { applyEdits, splitStatements, type Edit } from '../cql/tokens.ts';
 
@@ -50,6 +51,7 @@ export async function completeDescription(
       ...(await tabletEdits(statement, records)),
       ...(await selectionEdits(statement, records)),
       ...(await indexEdits(statement, records)),
+      ...(records.node.limitations?.indexKindDescription ? indexKindEdits(statement) : []),
       ...(await compactionEdits(statement, records)),
     ];
     const whole = applyEdits(statement.cql, edits);

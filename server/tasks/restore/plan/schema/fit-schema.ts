@@ -2,6 +2,7 @@ import { formatTable, type TableName } from '../../../../../common/tables/table-
 import type { Capabilities } from '../../../../../openapi/node-api/node.ts';
 import { Topology } from '../../../../cluster/topology.ts';
 import { Cursor } from '../../../../schema/cql/cursor.ts';
+import { indexKindEdits } from '../../../../schema/cql/replayable.ts';
 import { countRacks } from '../../../../schema/live/tablet-indexes.ts';
 import { editObject } from '../../../../schema/move-object.ts';
 import { leavesTabletsOpen } from '../../../../schema/replication.ts';
@@ -35,7 +36,11 @@ export async function fitSchema(
       `the backup does not say whether keyspace ${name} used tablets, so it gets the cluster's default; to choose, first create it by CQL`,
     );
   }
-  const objects = work.objects.map((object) => fitTombstoneGc(object, target, limitation, warn));
+  const objects = work.objects.map((object) =>
+    object.kind === 'index' && limitation('indexKindDescription')
+      ? editObject(object, indexKindEdits)
+      : fitTombstoneGc(object, target, limitation, warn),
+  );
   return { ...work, objects };
 }
 
