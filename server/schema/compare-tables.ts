@@ -79,6 +79,15 @@ function compareColumns(saved: TableInSchema, target: TableInSchema): TableDiffe
     }
   }
 
+  // Cassandra reads a dropped column's cells by its own record of the column, and then fails on them.
+  for (const [name, { column: recorded }] of now.dropped) {
+    const column = before.live.get(name) ?? before.dropped.get(name)?.column;
+    if (!column || cellsOf(column, scopeOf(saved)) === cellsOf(recorded, scopeOf(target))) continue;
+    fatal.push(
+      `column ${name} is ${definitionOf(column)} in the backup's files, and was ${definitionOf(recorded)} when the cluster dropped it (${BESIDE})`,
+    );
+  }
+
   const unknown = [...before.dropped.values()].filter(({ column: { name }, timestamp }) => {
     const known = now.dropped.get(name);
     // An earlier drop would not hide all the old values from a column that is back.
@@ -101,6 +110,12 @@ function compareColumns(saved: TableInSchema, target: TableInSchema): TableDiffe
 
 function scopeOf({ schema, table }: TableInSchema): TypeScope {
   return { schema, keyspace: table.keyspace };
+}
+
+/** A collection or user type that is not frozen has a cell for each of its parts. */
+function cellsOf({ type: { name } }: Member, { schema, keyspace }: TypeScope): string {
+  if (['list', 'set', 'map'].includes(name)) return name;
+  return schema.find('type', keyspace, name) ? 'fields' : 'one';
 }
 
 /** Files hold a key's columns by position, and `ALTER TABLE … RENAME` changes only their names. */

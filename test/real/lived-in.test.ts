@@ -295,6 +295,23 @@ describe('schemas', () => {
     expect(await indexes()).toEqual(before);
   });
 
+  it('a column that the table dropped as another kind is refused, and restored beside it', async () => {
+    await createKeyspace('rekinded');
+    const rows = await keyValueTable('rekinded.t', 3);
+    const tag = await backUp('rekinded');
+    await run(
+      'DROP TABLE rekinded.t',
+      'CREATE TABLE rekinded.t (key text PRIMARY KEY, value set<text>)',
+      'ALTER TABLE rekinded.t DROP value',
+    );
+
+    const { code, output } = await restore(tag, '-K', 'rekinded');
+    expect(code, output).toBe(1);
+    expect(output).toMatch(/was set<text> when the cluster dropped it.*--rename/);
+    await restoreOk(tag, '--restore-schema', '-K', 'rekinded', '--rename', 'rekinded.t=rekinded.u');
+    await d.expectRows('rekinded.u', rows);
+  });
+
   it('a keyspace that lives only in the second datacenter is restored', async () => {
     await createKeyspace('far', { dc2: 1 });
     const rows = await keyValueTable('far.t', 20);
