@@ -312,6 +312,22 @@ describe('schemas', () => {
     await d.expectRows('rekinded.u', rows);
   });
 
+  it('the advice about a CDC table with large rows works', async () => {
+    await createKeyspace('logged', { dc2: 1 });
+    await run('CREATE TABLE logged.t (k int, c int, b blob, PRIMARY KEY (k, c)) WITH cdc = true');
+    for (let c = 0; c < 30; c++) {
+      await d.cql('INSERT INTO logged.t (k, c, b) VALUES (0, ?, ?)', [c, Buffer.alloc(100_000)]);
+    }
+    const tag = await backUp('logged');
+    await run('TRUNCATE logged.t');
+
+    const { output } = await restore(tag, '-K', 'logged', '--name', 'logged');
+    expect(output).toContain('turn cdc off');
+    await run('ALTER TABLE logged.t WITH cdc = false');
+    await d.sctoolOk('start', 'restore/logged', '--wait');
+    expect(await count('logged.t')).toBe(30);
+  });
+
   it('a keyspace that lives only in the second datacenter is restored', async () => {
     await createKeyspace('far', { dc2: 1 });
     const rows = await keyValueTable('far.t', 20);

@@ -101,7 +101,7 @@ async function stream(jolokia: Jolokia, request: LoadRequest, directory: string)
   await jolokia.run(exec(STORAGE_SERVICE, 'bulkLoad', directory)).catch((error: unknown) => {
     if (!(error instanceof JmxRefusal && error.message.includes('Stream failed'))) throw error;
     throw failed(
-      `${error.message}; every replica of ${formatTable(request)} must be up, and the table must have no SAI index`,
+      `${error.message}; every replica of ${formatTable(request)} must be up, and the table must have no SAI index; if it has cdc = true, large rows can exceed max_mutation_size, so turn cdc off until it is restored`,
       error,
     );
   });
