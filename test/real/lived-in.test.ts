@@ -328,6 +328,20 @@ describe('schemas', () => {
     expect(await count('logged.t')).toBe(30);
   });
 
+  it('a backup warns of a key that has the name of a dropped column', async () => {
+    await createKeyspace('reused');
+    await run(
+      'CREATE TABLE reused.t (k int, c int, name text, v int, PRIMARY KEY (k, c))',
+      'CREATE TABLE reused.u (c int PRIMARY KEY, name text, v int)',
+      ...['reused.t', 'reused.u'].flatMap((table) => [
+        `ALTER TABLE ${table} DROP name`,
+        `ALTER TABLE ${table} RENAME c TO name`,
+      ]),
+    );
+    const backup = await d.runTask('backup', { location: [d.location], keyspace: ['reused'] });
+    expect(String(backup.run.notices)).toMatch(/no statement .* reused\.t.*reused\.u/);
+  });
+
   it('a keyspace that lives only in the second datacenter is restored', async () => {
     await createKeyspace('far', { dc2: 1 });
     const rows = await keyValueTable('far.t', 20);

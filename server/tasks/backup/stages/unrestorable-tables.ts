@@ -1,6 +1,6 @@
 import type { SchemaRow } from '../../../../common/backup-format/schema-file.ts';
 import type { ClusterTable } from '../../../schema/live/table-inventory.ts';
-import { problemOf, Schema } from '../../../schema/schema.ts';
+import { problemOf, Schema, type SchemaObject } from '../../../schema/schema.ts';
 
 /** The users' tables for which a restore would find no statement in this schema. */
 export function tablesWithoutStatement(
@@ -10,6 +10,17 @@ export function tablesWithoutStatement(
   const schema = Schema.parse(rows.map((row) => row.cql_stmt));
   return tables.filter((table) => {
     const definition = schema.table(table);
-    return !table.internal && (!definition || problemOf(definition) !== undefined);
+    return !table.internal && (!definition || !replays(definition));
   });
+}
+
+/** A key column that was renamed to the name of a dropped column is described as that column. */
+function replays(table: SchemaObject): boolean {
+  const [{ partitionKey, clusteringKey }, ...changes] = table.statements;
+  const key = [...partitionKey, ...clusteringKey];
+  return (
+    problemOf(table) === undefined &&
+    key.length > 0 &&
+    !changes.some(({ drop }) => drop && key.includes(drop.column))
+  );
 }
