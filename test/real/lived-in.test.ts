@@ -16,6 +16,9 @@ const yaml = {
   user_defined_functions_enabled: true,
   dynamic_data_masking_enabled: true,
   default_secondary_index: 'sai',
+  cdc_enabled: true,
+  cdc_block_writes: false,
+  cdc_total_space: '256MiB',
 };
 const d = useDeployment({
   engine: 'cassandra',
@@ -587,4 +590,23 @@ describe('views', () => {
     expect([await count('huge.t'), await count('huge.v')]).toEqual([1, 1]);
     expect(await d.sctoolOk('status')).not.toContain('huge.t');
   });
+});
+
+it('a 1-1 restore takes files with rows that their node no longer owns', async () => {
+  await createKeyspace('uncleaned', { dc1: 2 });
+  const rows = await keyValueTable('uncleaned.t', 20);
+  await run(
+    "ALTER KEYSPACE uncleaned WITH replication = {'class': 'NetworkTopologyStrategy', 'dc1': 1}",
+  );
+  const tag = await backUp('uncleaned');
+  await run('TRUNCATE uncleaned.t');
+  const twins = d.nodes.map(({ dc, hostId }) => ({ dc, rack: 'rack1', host_id: hostId }));
+
+  await d.runTask('1_1_restore', {
+    location: [d.location],
+    snapshot_tag: tag,
+    source_cluster_id: d.id,
+    nodes_mapping: twins.map((node) => ({ source: node, target: node })),
+  });
+  await d.expectRows('uncleaned.t', rows);
 });

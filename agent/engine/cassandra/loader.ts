@@ -20,7 +20,8 @@ const IMPORT_OPTIONS = {
   resetLevel: true,
   clearRepaired: true,
   verifySSTables: true,
-  verifyTokens: true,
+  // Until a cleanup, a node's files hold rows of ranges that it has given up. The server checks the ring.
+  verifyTokens: false,
   invalidateCaches: true,
   extendedVerify: false,
   copyData: false,
@@ -131,7 +132,7 @@ async function adopt(jolokia: Jolokia, request: LoadRequest, directory: string):
   const left = (await readdir(directory)).filter((name) => name.endsWith('-Data.db'));
   if (refused.length > 0 || left.length > 0) {
     throw failed(
-      `Cassandra did not import the SSTables of ${formatTable(request)}: they are damaged or hold tokens that this node does not own; its log has the cause`,
+      `Cassandra did not import the SSTables of ${formatTable(request)}: they may be damaged; its log has the cause`,
     );
   }
 }

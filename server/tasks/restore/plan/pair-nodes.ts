@@ -5,7 +5,7 @@ import { formatTable } from '../../../../common/tables/table-name.ts';
 import { listTokens, measureDisk } from '../../../../openapi/node-api/node.ts';
 import type { LiveNode } from '../../../cluster/topology.ts';
 import type { ClusterTable } from '../../../schema/live/table-inventory.ts';
-import { replicaCount } from '../../../schema/replication.ts';
+import { ignoresDatacenters, replicaCount } from '../../../schema/replication.ts';
 import type { Schema } from '../../../schema/schema.ts';
 import { firstRepeated, type NodesMapping } from '../options.ts';
 import type { IndexedNode } from './index-sources.ts';
@@ -92,7 +92,18 @@ export function checkSameReplicas(
       if (had !== has)
         throw refuse(`keyspace ${name} had ${had} replicas in ${from} and has ${has} in ${to}`);
     }
+    const isSameStrategy = ignoresDatacenters(before) === ignoresDatacenters(now);
+    if (!isSameStrategy && !strategiesAgree(mapping, replicaCount(now))) {
+      throw refuse(`keyspace ${name} had another replication strategy`);
+    }
   }
+}
+
+/** Whether `SimpleStrategy` and `NetworkTopologyStrategy` choose the same replicas on these nodes. */
+function strategiesAgree(mapping: NodesMapping, replicas: number): boolean {
+  const haveOne = (place: 'dc' | 'rack'): boolean =>
+    new Set(mapping.map(({ target }) => target[place])).size === 1;
+  return haveOne('dc') && (haveOne('rack') || replicas === 1 || replicas >= mapping.length);
 }
 
 function checkOneToOne(
