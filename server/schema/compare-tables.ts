@@ -60,8 +60,7 @@ function compareColumns(saved: TableInSchema, target: TableInSchema): TableDiffe
     canRead(scopeOf(saved), column.type, scopeOf(target), current.type);
   for (const [name, column] of before.live) {
     const current = now.live.get(renamed.get(name) ?? name);
-    const droppedAt = now.dropped.get(name)?.timestamp ?? -1n;
-    const droppedSince = droppedAt > (before.dropped.get(name)?.timestamp ?? -1n);
+    const droppedSince = isLater(now.dropped.get(name), before.dropped.get(name));
     if (!current && droppedSince) {
       harmless.push(`column ${name} has been dropped, so its values are not restored`);
     } else if (!current) {
@@ -88,10 +87,11 @@ function compareColumns(saved: TableInSchema, target: TableInSchema): TableDiffe
     );
   }
 
-  const unknown = [...before.dropped.values()].filter(({ column: { name }, timestamp }) => {
+  const unknown = [...before.dropped.values()].filter((drop) => {
+    const { name } = drop.column;
     const known = now.dropped.get(name);
     // An earlier drop would not hide all the old values from a column that is back.
-    return !known || (now.live.has(name) && known.timestamp < timestamp);
+    return !known || (now.live.has(name) && isLater(drop, known));
   });
   if (unknown.length > 0) {
     const names = unknown.map(({ column }) => column.name).join(', ');
@@ -106,6 +106,12 @@ function compareColumns(saved: TableInSchema, target: TableInSchema): TableDiffe
     if (!known.has(name)) harmless.push(`column ${name} is not in the backup`);
   }
   return { fatal, harmless };
+}
+
+/** The schema tables keep a drop's time in milliseconds; only the node that made it may know more. */
+function isLater(drop: DroppedColumn | undefined, other: DroppedColumn | undefined): boolean {
+  if (!drop || !other) return drop !== undefined;
+  return drop.timestamp / 1000n > other.timestamp / 1000n;
 }
 
 function scopeOf({ schema, table }: TableInSchema): TypeScope {

@@ -395,7 +395,8 @@ describe('schemas', () => {
     );
     await backUp('migrated');
     await run(
-      'ALTER TABLE migrated.t DROP (old, back)',
+      // Not a whole millisecond, as when several columns are dropped at once.
+      `ALTER TABLE migrated.t DROP (old, back) USING TIMESTAMP ${Date.now()}001`,
       'ALTER TABLE migrated.t ADD back int',
       "INSERT INTO migrated.t (key, value, back) VALUES ('b', '2', 8)",
     );

@@ -229,6 +229,7 @@ describe('comparing a saved table with a live one', () => {
     ],
     [table('v text', drop(5) + readd), table('v text'), 'never dropped'],
     [table('v text'), table('v text', drop(5) + readd), 'would hide its restored values'],
+    [table('v text', drop(6000) + readd), table('v text', drop(5999) + readd), 'never dropped'],
     [typed('u', 'a int, b int'), typed('u', 'a int'), 'a user type with other fields'],
   ])('refuses %s for %s', (saved, live, difference) => {
     expect(compare(saved, live).fatal).toEqual([expect.stringContaining(difference)]);
@@ -236,6 +237,8 @@ describe('comparing a saved table with a live one', () => {
 
   it.each([
     [table('v text', drop(5) + readd), table('v text', drop(5) + readd), []],
+    [table('v text', drop(5001) + readd), table('v text', drop(5000) + readd), []],
+    [table('v text', drop(5000) + readd), table('v text', drop(5001) + readd), []],
     [table('v varchar'), table('v text'), []],
     [typed('u', 'a int'), typed('other', 'a int, b int'), []],
     [table('v text'), table('v text, w int'), ['column w is not in the backup']],
