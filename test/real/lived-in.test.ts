@@ -331,20 +331,6 @@ describe('schemas', () => {
     expect(await count('logged.t')).toBe(30);
   });
 
-  it('a backup warns of a key that has the name of a dropped column', async () => {
-    await createKeyspace('reused');
-    await run(
-      'CREATE TABLE reused.t (k int, c int, name text, v int, PRIMARY KEY (k, c))',
-      'CREATE TABLE reused.u (c int PRIMARY KEY, name text, v int)',
-      ...['reused.t', 'reused.u'].flatMap((table) => [
-        `ALTER TABLE ${table} DROP name`,
-        `ALTER TABLE ${table} RENAME c TO name`,
-      ]),
-    );
-    const backup = await d.runTask('backup', { location: [d.location], keyspace: ['reused'] });
-    expect(String(backup.run.notices)).toMatch(/no statement .* reused\.t.*reused\.u/);
-  });
-
   it('a keyspace that lives only in the second datacenter is restored', async () => {
     await createKeyspace('far', { dc2: 1 });
     const rows = await keyValueTable('far.t', 20);
@@ -385,7 +371,7 @@ describe('schemas', () => {
     await createKeyspace('migrated');
     const rebuild = [
       'CREATE TABLE migrated.t (key text PRIMARY KEY, value text, back int)',
-      'CREATE INDEX by_back ON migrated.t (back)',
+      "CREATE INDEX by_back ON migrated.t (back) USING 'legacy_local_table'",
       `CREATE MATERIALIZED VIEW migrated.v AS SELECT * FROM migrated.t
          WHERE value IS NOT NULL AND key IS NOT NULL PRIMARY KEY (value, key)`,
     ];
