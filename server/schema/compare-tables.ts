@@ -1,4 +1,6 @@
 import { quoteIdentifier, quoteTable } from '../../common/tables/table-name.ts';
+import { columnsOf, type Columns, type DroppedColumn } from './cql/columns.ts';
+import { asStored } from './cql/compact-storage.ts';
 import { formatType, type Member } from './cql/statement.ts';
 import { onOneLine } from './cql/tokens.ts';
 import { withoutId } from './move-object.ts';
@@ -17,16 +19,6 @@ export interface TableDifferences {
   harmless: string[];
 }
 
-interface DroppedColumn {
-  column: Member;
-  timestamp: bigint;
-}
-
-interface Columns {
-  live: Map<string, Member>;
-  dropped: Map<string, DroppedColumn>;
-}
-
 const BESIDE = 'restore beside the table, with --restore-schema and --rename';
 
 /** How the cluster's table differs from the one whose files are in the backup. */
@@ -34,6 +26,23 @@ export function compareTables(saved: TableInSchema, target: TableInSchema): Tabl
   for (const { schema, table } of [saved, target]) {
     for (const object of [table, ...schema.typesOf(table)]) requireReadable(object);
   }
+  const wasCompact = saved.table.statements[0].isCompact;
+  if (wasCompact === target.table.statements[0].isCompact) return compareColumns(saved, target);
+  const stored = compareColumns(withStoredColumns(saved), withStoredColumns(target));
+  if (stored.fatal.length === 0) return stored;
+  const side = wasCompact ? 'backup' : 'cluster';
+  return {
+    fatal: [`it has COMPACT STORAGE only in the ${side}, and stores other columns (${BESIDE})`],
+    harmless: [],
+  };
+}
+
+function withStoredColumns({ schema, table }: TableInSchema): TableInSchema {
+  const [create, ...others] = table.statements;
+  return { schema, table: { ...table, statements: [asStored(create), ...others] } };
+}
+
+function compareColumns(saved: TableInSchema, target: TableInSchema): TableDifferences {
   const fatal: string[] = [];
   const harmless: string[] = [];
   const before = columnsOf(saved.table);
@@ -51,8 +60,7 @@ export function compareTables(saved: TableInSchema, target: TableInSchema): Tabl
     canRead(scopeOf(saved), column.type, scopeOf(target), current.type);
   for (const [name, column] of before.live) {
     const current = now.live.get(renamed.get(name) ?? name);
-    const droppedAt = now.dropped.get(name)?.timestamp ?? -1n;
-    const droppedSince = droppedAt > (before.dropped.get(name)?.timestamp ?? -1n);
+    const droppedSince = isLater(now.dropped.get(name), before.dropped.get(name));
     if (!current && droppedSince) {
       harmless.push(`column ${name} has been dropped, so its values are not restored`);
     } else if (!current) {
@@ -70,10 +78,20 @@ export function compareTables(saved: TableInSchema, target: TableInSchema): Tabl
     }
   }
 
-  const unknown = [...before.dropped.values()].filter(({ column: { name }, timestamp }) => {
+  // Cassandra reads a dropped column's cells by its own record of the column, and then fails on them.
+  for (const [name, { column: recorded }] of now.dropped) {
+    const column = before.live.get(name) ?? before.dropped.get(name)?.column;
+    if (!column || cellsOf(column, scopeOf(saved)) === cellsOf(recorded, scopeOf(target))) continue;
+    fatal.push(
+      `column ${name} is ${definitionOf(column)} in the backup's files, and was ${definitionOf(recorded)} when the cluster dropped it (${BESIDE})`,
+    );
+  }
+
+  const unknown = [...before.dropped.values()].filter((drop) => {
+    const { name } = drop.column;
     const known = now.dropped.get(name);
     // An earlier drop would not hide all the old values from a column that is back.
-    return !known || (now.live.has(name) && known.timestamp < timestamp);
+    return !known || (now.live.has(name) && isLater(drop, known));
   });
   if (unknown.length > 0) {
     const names = unknown.map(({ column }) => column.name).join(', ');
@@ -90,8 +108,20 @@ export function compareTables(saved: TableInSchema, target: TableInSchema): Tabl
   return { fatal, harmless };
 }
 
+/** The schema tables keep a drop's time in milliseconds; only the node that made it may know more. */
+function isLater(drop: DroppedColumn | undefined, other: DroppedColumn | undefined): boolean {
+  if (!drop || !other) return drop !== undefined;
+  return drop.timestamp / 1000n > other.timestamp / 1000n;
+}
+
 function scopeOf({ schema, table }: TableInSchema): TypeScope {
   return { schema, keyspace: table.keyspace };
+}
+
+/** A collection or user type that is not frozen has a cell for each of its parts. */
+function cellsOf({ type: { name } }: Member, { schema, keyspace }: TypeScope): string {
+  if (['list', 'set', 'map'].includes(name)) return name;
+  return schema.find('type', keyspace, name) ? 'fields' : 'one';
 }
 
 /** Files hold a key's columns by position, and `ALTER TABLE … RENAME` changes only their names. */
@@ -136,6 +166,8 @@ function replayDrops(
     const isFixed =
       current !== undefined &&
       (holdsCounters ||
+        // It would come back without its mask.
+        current.mask !== undefined ||
         keyColumnsOf(table).includes(current.name) ||
         schema.find('type', table.keyspace, current.type.name) !== undefined ||
         !isReadable(column, current));
@@ -158,19 +190,6 @@ function keyOf({ statements: [create] }: SchemaObject, renamed?: Map<string, str
     create.descending.includes(name) ? `${nameOf(name)} DESC` : nameOf(name),
   );
   return `(${[`(${create.partitionKey.map(nameOf).join(', ')})`, ...clustering].join(', ')})`;
-}
-
-function columnsOf({ statements }: SchemaObject): Columns {
-  const columns: Columns = { live: new Map(), dropped: new Map() };
-  for (const { members, drop } of statements) {
-    for (const member of members) columns.live.set(member.name, member);
-    const column = drop && columns.live.get(drop.column);
-    if (drop && column) {
-      columns.dropped.set(drop.column, { column, timestamp: drop.timestamp });
-      columns.live.delete(drop.column);
-    }
-  }
-  return columns;
 }
 
 function definitionOf({ type, isStatic }: Member): string {

@@ -7,6 +7,7 @@ import {
   type TableName,
 } from '../../common/tables/table-name.ts';
 import { uncommented } from './cql/compact-storage.ts';
+import { withEmptyTypeAsClass, withoutStatics } from './cql/replayable.ts';
 import {
   parseStatement,
   parseUnreadable,
@@ -59,6 +60,13 @@ export class Schema {
         byName.set(keyOf(object), object);
       }
     }
+    for (const { kind, keyspace, baseTable = '', statements } of objects) {
+      const table = byName.get(keyOf({ kind: 'table', keyspace, name: baseTable }));
+      if (kind === 'view' && table) statements[0] = withoutStatics(statements[0], table);
+      if (kind === 'table' && !byName.has(keyOf({ kind: 'type', keyspace, name: 'empty' }))) {
+        statements[0] = withEmptyTypeAsClass(statements[0]);
+      }
+    }
     return new Schema(objects);
   }
 
@@ -73,6 +81,19 @@ export class Schema {
   /** The table's indexes and views. */
   derivedFrom(table: TableName): SchemaObject[] {
     return this.#byBaseTable.get(formatTable(table)) ?? [];
+  }
+
+  /** The user functions that mask the table's columns, each after the types that it needs. */
+  masksOf({ keyspace, statements }: SchemaObject): SchemaObject[] {
+    const names = statements
+      .flatMap(({ members }) => members.flatMap(({ mask }) => mask ?? []))
+      .filter((mask) => mask.keyspace === keyspace)
+      .map(({ name }) => name);
+    if (names.length === 0) return [];
+    return this.objects
+      .filter((one) => one.kind === 'function' && one.keyspace === keyspace)
+      .filter(({ name }) => names.includes(name))
+      .flatMap((mask) => [...this.typesOf(mask), mask]);
   }
 
   /** The user types that the object needs, directly or not, each after those that it needs. */

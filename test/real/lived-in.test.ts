@@ -10,7 +10,17 @@ import { rewriteTable } from '../histories/node-steps.ts';
 import { useDeployment } from '../support/deployment.ts';
 
 // A write that is refused for its size can then be small, and a lost one is repeated soon.
-const yaml = { commitlog_segment_size: '4MiB', write_request_timeout: '10s' };
+const limits = { commitlog_segment_size: '4MiB', write_request_timeout: '10s' };
+const yaml = {
+  ...limits,
+  drop_compact_storage_enabled: true,
+  user_defined_functions_enabled: true,
+  dynamic_data_masking_enabled: true,
+  default_secondary_index: 'sai',
+  cdc_enabled: true,
+  cdc_block_writes: false,
+  cdc_total_space: '256MiB',
+};
 const d = useDeployment({
   engine: 'cassandra',
   datacenters: { dc1: 2, dc2: 1 },
@@ -221,6 +231,131 @@ describe('schemas', () => {
     await d.expectRows('compact_copy.flat', rows);
   });
 
+  it('a view of * is restored after its table gained a static column', async () => {
+    await createKeyspace('starred');
+    await run(
+      'CREATE TABLE starred.t (k int, c int, "V" int, PRIMARY KEY (k, c))',
+      `CREATE MATERIALIZED VIEW starred.v AS SELECT * FROM starred.t
+         WHERE k IS NOT NULL AND c IS NOT NULL PRIMARY KEY (c, k)`,
+      'ALTER TABLE starred.t ADD s int static',
+      'INSERT INTO starred.t (k, c, "V", s) VALUES (1, 2, 3, 4)',
+    );
+    const tag = await backUp('starred');
+    await run('DROP KEYSPACE starred');
+
+    await restoreOk(tag, '--restore-schema', '-K', 'starred');
+    expect(await d.cql('SELECT * FROM starred.t')).toEqual([{ k: 1, c: 2, V: 3, s: 4 }]);
+    expect(await d.cql('SELECT * FROM starred.v')).toEqual([{ k: 1, c: 2, V: 3 }]);
+  });
+
+  it('a table of keys alone is restored after DROP COMPACT STORAGE', async () => {
+    await createKeyspace('emptied');
+    await run(
+      'CREATE TABLE emptied.t (k int, c int, PRIMARY KEY (k, c)) WITH COMPACT STORAGE',
+      'INSERT INTO emptied.t (k, c) VALUES (1, 2)',
+      'ALTER TABLE emptied.t DROP COMPACT STORAGE',
+    );
+    const schema = await d.cql('DESCRIBE KEYSPACE emptied');
+    const tag = await backUp('emptied');
+    await run('DROP KEYSPACE emptied');
+
+    await restoreOk(tag, '--restore-schema', '-K', 'emptied');
+    expect(await d.cql('DESCRIBE KEYSPACE emptied')).toEqual(schema);
+    expect(await d.cql('SELECT k, c FROM emptied.t')).toEqual([{ k: 1, c: 2 }]);
+  });
+
+  it('COMPACT STORAGE on one side only is judged by the columns that are stored', async () => {
+    await createKeyspace('undone');
+    const rows = await keyValueTable('undone.flat', 3, 'WITH COMPACT STORAGE');
+    const bare = 'CREATE TABLE undone.bare (k int, c int, PRIMARY KEY (k, c))';
+    await run(`${bare} WITH COMPACT STORAGE`, 'INSERT INTO undone.bare (k, c) VALUES (1, 2)');
+    const tag = await backUp('undone');
+    for (const table of ['undone.flat', 'undone.bare']) {
+      await run(`TRUNCATE ${table}`, `ALTER TABLE ${table} DROP COMPACT STORAGE`);
+    }
+    await restoreOk(tag, '-K', 'undone');
+    await d.expectRows('undone.flat', rows);
+    expect(await count('undone.bare')).toBe(1);
+
+    await run('DROP TABLE undone.flat', 'DROP TABLE undone.bare', bare);
+    await run('CREATE TABLE undone.flat (key text PRIMARY KEY, value text)');
+    const { output } = await restore(tag, '-K', 'undone', '--dry-run');
+    expect(output.match(/COMPACT STORAGE only in the backup/g), output).toHaveLength(2);
+    await restoreOk(tag, '--restore-schema', '-K', 'undone', '--rename', 'undone=undone_copy');
+    await d.expectRows('undone_copy.flat', rows);
+  });
+
+  it('a single table brings the function that masks it', async () => {
+    await createKeyspace('masked');
+    await run(
+      `CREATE FUNCTION masked.hide(a text) CALLED ON NULL INPUT RETURNS text
+         LANGUAGE java AS 'return "x";'`,
+      'CREATE TABLE masked.t (key text PRIMARY KEY, value text MASKED WITH masked.hide())',
+    );
+    await fill('masked.t', 3);
+    const tag = await backUp('masked');
+    await run('DROP KEYSPACE masked');
+
+    const flags = ['--restore-schema', '-K', 'masked.t'];
+    await restoreOk(tag, ...flags, '--rename', 'masked=masked_copy');
+    await restoreOk(tag, ...flags);
+    await restoreOk(tag, ...flags, '--rename', 'masked.t=masked.old');
+    for (const table of ['masked_copy.t', 'masked.t', 'masked.old']) {
+      expect(await count(table)).toBe(3);
+      const [{ create_statement }] = await d.cql(`DESCRIBE TABLE ${table}`);
+      expect(create_statement).toMatch(/MASKED WITH masked(_copy)?\.hide/);
+    }
+  });
+
+  it('a legacy index stays one where SAI is the default', async () => {
+    await createKeyspace('legacy');
+    await keyValueTable('legacy.t', 3);
+    await run("CREATE INDEX by_value ON legacy.t (value) USING 'legacy_local_table'");
+    const indexes = () =>
+      d.cql("SELECT * FROM system_schema.indexes WHERE keyspace_name = 'legacy'");
+    const before = await indexes();
+    const tag = await backUp('legacy');
+
+    await restoreOk(tag, '-K', 'legacy');
+    expect(await indexes()).toEqual(before);
+    await run('DROP KEYSPACE legacy');
+    await restoreOk(tag, '--restore-schema', '-K', 'legacy');
+    expect(await indexes()).toEqual(before);
+  });
+
+  it('a column that the table dropped as another kind is refused, and restored beside it', async () => {
+    await createKeyspace('rekinded');
+    const rows = await keyValueTable('rekinded.t', 3);
+    const tag = await backUp('rekinded');
+    await run(
+      'DROP TABLE rekinded.t',
+      'CREATE TABLE rekinded.t (key text PRIMARY KEY, value set<text>)',
+      'ALTER TABLE rekinded.t DROP value',
+    );
+
+    const { code, output } = await restore(tag, '-K', 'rekinded');
+    expect(code, output).toBe(1);
+    expect(output).toMatch(/was set<text> when the cluster dropped it.*--rename/);
+    await restoreOk(tag, '--restore-schema', '-K', 'rekinded', '--rename', 'rekinded.t=rekinded.u');
+    await d.expectRows('rekinded.u', rows);
+  });
+
+  it('the advice about a CDC table with large rows works', async () => {
+    await createKeyspace('logged', { dc2: 1 });
+    await run('CREATE TABLE logged.t (k int, c int, b blob, PRIMARY KEY (k, c)) WITH cdc = true');
+    for (let c = 0; c < 30; c++) {
+      await d.cql('INSERT INTO logged.t (k, c, b) VALUES (0, ?, ?)', [c, Buffer.alloc(100_000)]);
+    }
+    const tag = await backUp('logged');
+    await run('TRUNCATE logged.t');
+
+    const { output } = await restore(tag, '-K', 'logged', '--name', 'logged');
+    expect(output).toContain('turn cdc off');
+    await run('ALTER TABLE logged.t WITH cdc = false');
+    await d.sctoolOk('start', 'restore/logged', '--wait');
+    expect(await count('logged.t')).toBe(30);
+  });
+
   it('a keyspace that lives only in the second datacenter is restored', async () => {
     await createKeyspace('far', { dc2: 1 });
     const rows = await keyValueTable('far.t', 20);
@@ -261,7 +396,7 @@ describe('schemas', () => {
     await createKeyspace('migrated');
     const rebuild = [
       'CREATE TABLE migrated.t (key text PRIMARY KEY, value text, back int)',
-      'CREATE INDEX by_back ON migrated.t (back)',
+      "CREATE INDEX by_back ON migrated.t (back) USING 'legacy_local_table'",
       `CREATE MATERIALIZED VIEW migrated.v AS SELECT * FROM migrated.t
          WHERE value IS NOT NULL AND key IS NOT NULL PRIMARY KEY (value, key)`,
     ];
@@ -271,7 +406,8 @@ describe('schemas', () => {
     );
     await backUp('migrated');
     await run(
-      'ALTER TABLE migrated.t DROP (old, back)',
+      // Not a whole millisecond, as when several columns are dropped at once.
+      `ALTER TABLE migrated.t DROP (old, back) USING TIMESTAMP ${Date.now()}001`,
       'ALTER TABLE migrated.t ADD back int',
       "INSERT INTO migrated.t (key, value, back) VALUES ('b', '2', 8)",
     );
@@ -433,6 +569,8 @@ describe('views', () => {
   it('are whole though a hundred rows are too much for one write', async () => {
     const write = await wideTable('wide');
     for (let row = 0; row < 110; row++) await write(row, 'a', 200_000);
+    // The view must then be made again with another statement than the one that describes it.
+    await run('ALTER TABLE wide.t ADD s int static');
     const tag = await backUp('wide');
     await run('TRUNCATE wide.t');
 
@@ -464,4 +602,23 @@ describe('views', () => {
     expect([await count('huge.t'), await count('huge.v')]).toEqual([1, 1]);
     expect(await d.sctoolOk('status')).not.toContain('huge.t');
   });
+});
+
+it('a 1-1 restore takes files with rows that their node no longer owns', async () => {
+  await createKeyspace('uncleaned', { dc1: 2 });
+  const rows = await keyValueTable('uncleaned.t', 20);
+  await run(
+    "ALTER KEYSPACE uncleaned WITH replication = {'class': 'NetworkTopologyStrategy', 'dc1': 1}",
+  );
+  const tag = await backUp('uncleaned');
+  await run('TRUNCATE uncleaned.t');
+  const twins = d.nodes.map(({ dc, hostId }) => ({ dc, rack: 'rack1', host_id: hostId }));
+
+  await d.runTask('1_1_restore', {
+    location: [d.location],
+    snapshot_tag: tag,
+    source_cluster_id: d.id,
+    nodes_mapping: twins.map((node) => ({ source: node, target: node })),
+  });
+  await d.expectRows('uncleaned.t', rows);
 });

@@ -20,7 +20,8 @@ const IMPORT_OPTIONS = {
   resetLevel: true,
   clearRepaired: true,
   verifySSTables: true,
-  verifyTokens: true,
+  // Until a cleanup, a node's files hold rows of ranges that it has given up. The server checks the ring.
+  verifyTokens: false,
   invalidateCaches: true,
   extendedVerify: false,
   copyData: false,
@@ -101,7 +102,7 @@ async function stream(jolokia: Jolokia, request: LoadRequest, directory: string)
   await jolokia.run(exec(STORAGE_SERVICE, 'bulkLoad', directory)).catch((error: unknown) => {
     if (!(error instanceof JmxRefusal && error.message.includes('Stream failed'))) throw error;
     throw failed(
-      `${error.message}; every replica of ${formatTable(request)} must be up, and the table must have no SAI index`,
+      `${error.message}; every replica of ${formatTable(request)} must be up, and the table must have no SAI index; if it has cdc = true, large rows can exceed max_mutation_size, so turn cdc off until it is restored`,
       error,
     );
   });
@@ -131,7 +132,7 @@ async function adopt(jolokia: Jolokia, request: LoadRequest, directory: string):
   const left = (await readdir(directory)).filter((name) => name.endsWith('-Data.db'));
   if (refused.length > 0 || left.length > 0) {
     throw failed(
-      `Cassandra did not import the SSTables of ${formatTable(request)}: they are damaged or hold tokens that this node does not own; its log has the cause`,
+      `Cassandra did not import the SSTables of ${formatTable(request)}: they may be damaged; its log has the cause`,
     );
   }
 }

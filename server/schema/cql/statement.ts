@@ -25,6 +25,8 @@ export interface Member {
   name: string;
   type: CqlType;
   isStatic: boolean;
+  /** The function that masks the column. */
+  mask?: NameReference;
 }
 
 /** What restore needs to know of a `CREATE` or `ALTER` statement that `DESCRIBE` printed. */
@@ -40,6 +42,8 @@ export interface Statement {
   partitionKey: string[];
   clusteringKey: string[];
   descending: string[];
+  /** It has the option `COMPACT STORAGE`. */
+  isCompact?: true;
   drop?: { column: string; timestamp: bigint };
   /** The `ID = …` option, with the keyword that must go if it does. */
   idOption?: { start: number; end: number };
@@ -116,8 +120,10 @@ function readDefinition(cursor: Cursor, statement: Statement): void {
     return;
   }
   const name = statement.kind === 'aggregate' ? '' : cursor.identifier();
-  statement.members.push({ name, type: readType(cursor), isStatic: cursor.accept('static') });
-  // A mask may stand between the type and the key.
+  const member: Member = { name, type: readType(cursor), isStatic: cursor.accept('static') };
+  statement.members.push(member);
+  if (cursor.accept('masked', 'with')) member.mask = cursor.name();
+  // A mask's arguments may stand between the type and the key.
   cursor.skipUntil(() => {
     if (cursor.accept('primary', 'key')) statement.partitionKey = [name];
     return cursor.sees(',') || cursor.sees(')');
@@ -150,6 +156,8 @@ function readOptions(cursor: Cursor, statement: Statement): void {
       if (joiner.value === 'with' && cursor.sees('and')) {
         statement.idOption = { start, end: cursor.nextStart + 'and'.length };
       }
+    } else if (cursor.accept('compact', 'storage')) {
+      statement.isCompact = true;
     } else if (cursor.accept('clustering', 'order', 'by', '(')) {
       cursor.list(')', () => {
         const column = cursor.identifier();
