@@ -307,12 +307,16 @@ describe('on ScyllaDB', () => {
 
   test('S3 Object Lock keeps a backup from being deleted, and its files from being displaced', async () => {
     await s3.createBucket('lockless');
-    const properties = {
+    const lockless = {
       location: ['s3:lockless'],
       retention_days: 1,
       retention_lock_mode: 'locked',
     };
-    const refused = await d.api('POST', 'tasks', { type: 'backup', enabled: true, properties });
+    const refused = await d.api('POST', 'tasks', {
+      type: 'backup',
+      enabled: true,
+      properties: lockless,
+    });
     expect(refused.body.message).toContain('must have Object Lock enabled');
 
     await s3.createBucket('vault', { locks: true });

@@ -117,8 +117,10 @@ export const SYSTEM_TABLES: Record<string, SystemTable> = {
       [...state.keyspaces.values()]
         .flatMap(({ tables }) => [...tables.values()])
         .flatMap((table) => {
-          const truncated_at = node.truncatedAt(table);
-          return truncated_at === undefined ? [] : { table_uuid: table.id, shard: 0, truncated_at };
+          const time = node.truncatedAt(table);
+          return time === undefined
+            ? []
+            : { table_uuid: table.id, shard: 0, truncated_at: new Date(time) };
         }),
   },
   'system.topology': {

@@ -18,12 +18,13 @@ export async function probeLocations(
   { method, lockMode }: BackupOptions,
   signal: AbortSignal,
 ): Promise<void> {
-  const probe = ({ agent, location }: Prober, more: Partial<ProbeRequest>): Promise<unknown> =>
-    agent.call(
+  const probe = async ({ agent, location }: Prober, more: Partial<ProbeRequest>): Promise<void> => {
+    await agent.call(
       probeLocation,
       { location: formatStorage(location), clusterId, method, ...more },
       { signal },
     );
+  };
   const locks =
     lockMode === 'disabled' ? undefined : lockMode === 'event-based-hold' ? 'hold' : 'retention';
   const sites = groupBy(nodes, ({ location, dc }) => siteKey(location, dc));
@@ -36,7 +37,7 @@ export async function probeLocations(
     // One failure says it all, and a hundred of them would hide it.
     await forEachUntilFailure(
       others,
-      async (node) => void (await probe(node, { witness: { name, action: 'see' } })),
+      (node) => probe(node, { witness: { name, action: 'see' } }),
       PROBES_AT_ONCE,
     );
     return probe(last, { witness: { name, action: 'take' } });

@@ -47,7 +47,7 @@ describe('what a stopped repair has done', () => {
       const repeats = cluster.jobs
         .flatMap(({ ranges }) => ranges)
         .map((range) => before.covers(range));
-      expect(repeats).toEqual(repeats.toSorted());
+      expect(repeats).toEqual(repeats.toSorted((a, b) => Number(a) - Number(b)));
       expect(Date.parse((await cluster.status())[0].last_repair!)).toBeGreaterThanOrEqual(
         stoppedAt,
       );
