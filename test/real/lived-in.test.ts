@@ -1,109 +1,26 @@
 // Restores on a cluster with a past. Each case is judged by the rows on the replicas.
-import { existsSync, readdirSync, rmSync } from 'node:fs';
+import { randomBytes } from 'node:crypto';
+import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { writeNodeFiles } from '../../sandbox/cassandra/node-files.ts';
-import { withCql } from '../../sandbox/launcher/cql-client.ts';
 import { runProgram } from '../../sandbox/launcher/programs.ts';
-import { splitStatements } from '../../server/schema/cql/tokens.ts';
-import { rewriteTable } from '../histories/node-steps.ts';
-import { useDeployment } from '../support/deployment.ts';
-
-// A write that is refused for its size can then be small, and a lost one is repeated soon.
-const limits = { commitlog_segment_size: '4MiB', write_request_timeout: '10s' };
-const yaml = {
-  ...limits,
-  drop_compact_storage_enabled: true,
-  user_defined_functions_enabled: true,
-  dynamic_data_masking_enabled: true,
-  default_secondary_index: 'sai',
-  cdc_enabled: true,
-  cdc_block_writes: false,
-  cdc_total_space: '256MiB',
-};
-const d = useDeployment({
-  engine: 'cassandra',
-  datacenters: { dc1: 2, dc2: 1 },
-  cassandra: { yaml },
-});
-const EVERYWHERE = { dc1: 2, dc2: 1 };
-
-async function run(...statements: string[]) {
-  for (const statement of statements) await d.cql(statement);
-}
-
-function createKeyspace(name: string, factors: Record<string, number> = EVERYWHERE) {
-  const replication = Object.entries(factors).map(([dc, count]) => `'${dc}': ${count}`);
-  return run(
-    `CREATE KEYSPACE ${name} WITH replication = {'class': 'NetworkTopologyStrategy', ${replication.join()}}`,
-  );
-}
-
-async function fill(table: string, count: number) {
-  const rows = Object.fromEntries(Array.from({ length: count }, (_, n) => [`k${n}`, `v${n}`]));
-  const inserts = Object.entries(rows).map(
-    ([key, value]) => `INSERT INTO ${table} (key, value) VALUES ('${key}', '${value}');`,
-  );
-  await run(`BEGIN UNLOGGED BATCH ${inserts.join(' ')} APPLY BATCH`);
-  return rows;
-}
-
-async function keyValueTable(table: string, count: number, options = '') {
-  await run(`CREATE TABLE ${table} (key text PRIMARY KEY, value text) ${options}`);
-  return fill(table, count);
-}
-
-async function backUp(...keyspace: string[]) {
-  const { progress, run } = await d.runTask('backup', {
-    location: [d.location],
-    keyspace,
-  });
-  expect(run.notices ?? []).toEqual([]);
-  return progress.snapshot_tag as string;
-}
-
-/** With what both streams printed. */
-async function restore(tag: string, ...flags: string[]) {
-  const wait = flags.includes('--dry-run') ? [] : ['--wait', '-r', '0'];
-  const { code, stdout, stderr } = await d.sctool(
-    'restore',
-    '-L',
-    d.location,
-    '-T',
-    tag,
-    '--restore-tables',
-    ...wait,
-    ...flags,
-  );
-  return { code, output: stdout + stderr };
-}
-
-async function restoreOk(tag: string, ...flags: string[]) {
-  const { code, output } = await restore(tag, ...flags);
-  expect(code, output).toBe(0);
-  return output;
-}
-
-/** What a node itself holds, of a table that it replicates whole. */
-const countOn = (index: number, table: string) =>
-  withCql(d.nodes[index]!, undefined, async (client) => {
-    const { rows } = await client.execute(`SELECT count(*) FROM ${table}`, [], { consistency: 1 });
-    return Number(rows[0]!.count);
-  });
-
-const count = async (source: string) =>
-  Number((await d.cql(`SELECT count(*) FROM ${source}`))[0].count);
-
-function storedFiles(keyspace: string) {
-  return readdirSync(d.storageDir, { recursive: true, encoding: 'utf8' })
-    .filter((path) => path.includes(`/keyspace/${keyspace}/`))
-    .map((path) => join(d.storageDir, path));
-}
-
-const withoutToc = (keyspace: string) =>
-  storedFiles(keyspace).filter(
-    (path) => path.endsWith('-Data.db') && !existsSync(path.replace(/Data\.db$/, 'TOC.txt')),
-  );
+import { startAgain } from '../e2e/restore/shop.ts';
+import { flush, rewriteTable } from '../histories/node-steps.ts';
+import {
+  backUp,
+  count,
+  countOn,
+  createKeyspace,
+  d,
+  fill,
+  keyValueTable,
+  restore,
+  restoreOk,
+  run,
+  storedFiles,
+  withoutToc,
+} from './lived-in.ts';
 
 describe('SSTables that were streamed whole', () => {
   beforeAll(() => createKeyspace('streamed'));
@@ -484,6 +401,34 @@ describe('a table that is not empty', () => {
     );
     await d.expectRows('merged.as_it_was', rows);
   });
+});
+
+it('a table that is truncated between two runs of its restore is loaded again', async () => {
+  await createKeyspace('emptied');
+  await run('CREATE TABLE emptied.t (k int PRIMARY KEY, v blob)');
+  for (const k of [1, 2, 3]) {
+    await d.cql('INSERT INTO emptied.t (k, v) VALUES (?, ?)', [k, randomBytes(1_500_000)]);
+    for (const node of d.cassandra.nodes) await flush(node, 'emptied');
+  }
+  const snapshot_tag = await backUp('emptied');
+  await run('TRUNCATE emptied.t');
+  const slowly = {
+    location: [d.location],
+    restore_tables: true,
+    batch_size: 1,
+    parallel: 1,
+    rate_limit: ['1'],
+  };
+  const task = await d.startTask('restore', { ...slowly, snapshot_tag });
+  await d.waitFor(task, ({ progress }) => progress?.restored > 0);
+  await d.apiOk('PUT', `task/${task}/stop`);
+  await d.waitForStatus(task, 'STOPPED');
+  await run('TRUNCATE emptied.t');
+
+  await d.sctoolOk('restore', 'update', task, '--rate-limit', '0');
+  const { run: last } = await startAgain(d, task);
+  expect(last.notices.join()).toContain('since it was truncated');
+  expect(await countOn(0, 'emptied.t')).toBe(3);
 });
 
 it('what a restore wrote to a view outlasts a crash', async () => {

@@ -156,7 +156,7 @@ ALTER TABLE ${ORDERS} WITH tombstone_gc = {'mode': 'disabled', 'propagation_dela
   const { run } = await d.runTask('restore', restore);
   for (const notice of run.notices)
     for (const statement of notice.split('run after the restore: ').slice(1))
-      await d.cql(statement);
+      d.sim.execute(statement);
   expect(schemaOf(d)).toEqual(schema);
   expect((await d.sctool('report')).stdout).not.toContain(stranded);
 });
