@@ -150,9 +150,13 @@ class ClusterControls extends DataControls {
     return this.#state.balancing.value;
   }
 
-  /** As if every node had been restarted with this option. */
-  reconfigure(options: Pick<ScyllaClusterOptions, 'rfRackValidKeyspaces'>): void {
+  /** Restarts every node with this option. */
+  async reconfigure(options: Pick<ScyllaClusterOptions, 'rfRackValidKeyspaces'>): Promise<void> {
     Object.assign(this.#state.settings, options);
+    for (const node of this.nodes) {
+      await this.stopNode(node);
+      await this.startNode(node);
+    }
   }
 
   setBalancing(enabled: boolean): void {

@@ -101,7 +101,7 @@ const EXCEPTIONS: Record<number, Exception> = {
   130: {
     why: 'the error says how to name a task',
     stderr: (recorded) =>
-      recorded.replace('\n', '; name a task as type/name, as "sctool tasks" shows it\n'),
+      recorded.replace('\n', '; name a task as type/name, as "sctool tasks -c prod" shows it\n'),
   },
   134: {
     why: 'tasks that tie in a sort keep their order',

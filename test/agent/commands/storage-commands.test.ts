@@ -69,7 +69,7 @@ describe('check-location', () => {
     ]);
     expect(store.buckets.get('backups')!.size).toBe(0);
 
-    store.inject('delete', { status: 403, code: 'AccessDenied' });
+    store.inject('delete', { status: 403, code: 'AccessDenied' }, { times: 3 });
     expect(await agent('check-location', '-L', 's3:backups')).toEqual(
       failure('cannot delete from s3:backups: access refused'),
     );

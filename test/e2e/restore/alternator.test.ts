@@ -142,7 +142,7 @@ describe('where tablets cannot get an index', () => {
 
   it('a global index stays in place', async () => {
     const c = await withPets('2025.4', BY_OWNER, { rfRackValidKeyspaces: true });
-    c.sim.reconfigure({ rfRackValidKeyspaces: false });
+    await c.sim.reconfigure({ rfRackValidKeyspaces: false });
     await c.runTask('restore', { ...(await backUpPets(c)), restore_tables: true });
     expect(updatesOf(c)).toEqual([]);
     expect(await describePets(c)).toMatchObject(BY_OWNER);

@@ -241,7 +241,11 @@ describe('in a live cluster', () => {
     const { run } = await d.runTask('restore', { ...tables, keyspace: [ORDERS] });
     d.sim.assertRows(ORDERS, { ...rows, later: 'kept' });
     d.sim.assertRows('other.notes', { note: 'live' });
-    expect(run.notices).toEqual([expect.stringContaining('shop.orders is not empty')]);
+    expect(run.notices).toEqual(
+      ['shop.orders is not empty', 'has index shop.orders_value_idx', 'has view shop.by_value'].map(
+        (words) => expect.stringContaining(words),
+      ),
+    );
     const changes = d.sim.cql.log.slice(statements).filter(({ text }) => CHANGE.test(text));
     expect(changes.map(({ text }) => text.slice(0, 27))).toEqual(
       Array(2).fill('ALTER TABLE "shop"."orders"'),
