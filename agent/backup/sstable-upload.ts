@@ -3,8 +3,9 @@ import type { Checksum } from '../../common/backup-format/manifest.ts';
 import { mapSettled } from '../../common/concurrency.ts';
 import { conflict, failed } from '../../common/errors.ts';
 import { ChecksumMismatch, requireChecksum } from '../bucket/checksum.ts';
+import { ObjectArchived } from '../bucket/store-errors.ts';
 import type { StoredFile } from './local-snapshot.ts';
-import { isDigest, rottenSSTable, type Component } from './local-sstable.ts';
+import { checksumFile, isDigest, rottenSSTable, type Component } from './local-sstable.ts';
 import { describeProtection } from './protection.ts';
 import type { BucketView, SSTablePlan, Step } from './sstable-plan.ts';
 import type { TransferSlots } from './transfer-slots.ts';
@@ -37,7 +38,7 @@ export async function uploadSSTable(
     const { name } = step.component;
     if (step.action === 'reuse') return { name, ...step.checksum, sent: false };
     const checksum = await sender.slots.forFile(step.component)(
-      send,
+      step.action === 'mend' ? mend : send,
       sender,
       step.component,
       step.expectedCrc32,
@@ -72,6 +73,25 @@ async function keepVersion(
   if ((await bucket.stat(version, { signal }))?.size !== size) {
     await bucket.delete([version], { signal });
     throw failed(`the copy ${bucket.name}/${version} did not arrive whole`);
+  }
+}
+
+/** Azure replaces no archived blob. That copy goes only once the node's is seen to be sound. */
+async function mend(
+  sender: Sender,
+  component: Component,
+  expectedCrc32: number | undefined,
+  onProgress: (bytes: number) => void,
+): Promise<Checksum> {
+  const { bucket, signal } = sender;
+  try {
+    return await send(sender, component, expectedCrc32, onProgress);
+  } catch (error) {
+    if (!(error instanceof Error && error.cause instanceof ObjectArchived)) throw error;
+    if ((await checksumFile(component, signal)).crc32 !== expectedCrc32)
+      throw rottenSSTable(`${component.path} differs from its archived copy`);
+    await bucket.delete([component.key], { signal });
+    return send(sender, component, expectedCrc32, onProgress);
   }
 }
 

@@ -20,7 +20,7 @@ export interface Policy extends Retention {
 
 export type Retained = Pick<
   StoredBackup,
-  'taskId' | 'tag' | 'takenAt' | 'state' | 'storages' | 'tables' | 'record'
+  'taskId' | 'tag' | 'takenAt' | 'placeInTime' | 'state' | 'storages' | 'tables' | 'record'
 >;
 
 const DEFAULT_COUNT = 3;
@@ -87,7 +87,7 @@ export function expiredBackups<Backup extends Retained>(
     return own.filter((backup) => {
       // A backup that may lack writes pushes out only its like.
       const rivals = hasQuorum(backup) ? sound : complete;
-      const isTooOld = days > 0 && now !== undefined && backup.takenAt < now - days * DAY;
+      const isTooOld = days > 0 && now !== undefined && ageOf(backup, now) > days * DAY;
       return isTooOld || backup.tag < (rivals[count - 1]?.tag ?? '');
     });
   });
@@ -114,11 +114,12 @@ export function lastResorts<Backup extends Retained>(
     );
   }
   for (const storage of new Set(finished.flatMap(({ storages }) => storages))) {
-    const complete = finished.filter(
-      (backup) => isComplete(backup) && backup.storages.includes(storage),
-    );
-    keep(complete[0], `the cluster's newest in ${storage}`);
-    for (const candidates of [complete, complete.filter(hasQuorum)]) {
+    const here = finished.filter(({ storages }) => storages.includes(storage));
+    const complete = here.filter(isComplete);
+    // A damaged one may only be archived, and is better than none.
+    const bestFirst = [...complete, ...here.filter((backup) => !isComplete(backup))];
+    keep(bestFirst[0], `the cluster's newest in ${storage}`);
+    for (const candidates of [bestFirst, complete.filter(hasQuorum)]) {
       const seen = new Set<string>();
       for (const backup of candidates) {
         const halfRestored = new Set(backup.record?.restoring?.map(formatTable));
@@ -126,7 +127,7 @@ export function lastResorts<Backup extends Retained>(
           .filter(exists)
           .map(formatTable)
           .filter((name) => !seen.has(name) && !halfRestored.has(name));
-        if (only.length > 0) keep(backup, `the newest that has ${summarize(only)} whole`);
+        if (only.length > 0) keep(backup, `the newest that has ${summarize(only)}`);
         for (const name of only) seen.add(name);
       }
     }
@@ -138,6 +139,11 @@ function newestFinished<Backup extends Retained>(backups: readonly Backup[]): Ba
   return backups
     .filter(({ state }) => state === 'complete' || state === 'damaged')
     .sort((a, b) => b.tag.localeCompare(a.tag));
+}
+
+/** A later backup's time is used only for one from the future: a slow clock would age them all. */
+function ageOf({ takenAt, placeInTime }: Retained, now: number): number {
+  return now - (takenAt > now ? placeInTime : takenAt);
 }
 
 function isComplete({ state }: Retained): boolean {

@@ -26,6 +26,8 @@ export interface StoredBackup extends BackupId {
   state: BackupState | 'withdrawn';
   /** When it was taken. That is its tag's time, unless some clock has been wrong. */
   takenAt: number;
+  /** The same, but never after that of a later tag in its location, whatever the clocks said. */
+  placeInTime: number;
   /** Its locations, as `formatStorage` gives them. */
   storages: string[];
   /** Why it is not complete. */
@@ -66,11 +68,13 @@ export function judgeBackup(id: BackupId, found: FoundPart[], evidence: Evidence
     parts.flatMap((part) => part.tables),
     formatTable,
   );
+  const takenAt = Date.parse(record?.taken_at ?? '') || snapshotTagTime(id.tag);
   const backup = {
     clusterId: id.clusterId,
     taskId: id.taskId,
     tag: id.tag,
-    takenAt: Date.parse(record?.taken_at ?? '') || snapshotTagTime(id.tag),
+    takenAt,
+    placeInTime: takenAt,
     storages: [...new Set(nodes.map(({ site }) => formatStorage(site.location)))],
     nodes,
     record,
@@ -104,22 +108,19 @@ export function judgeBackup(id: BackupId, found: FoundPart[], evidence: Evidence
   return { ...backup, state, problems };
 }
 
-/**
- * Sorts backups by tag, the newest first. Within a location a later tag is a later backup, so one
- * that was dated in the future is taken to be no newer than the next.
- */
+/** Sorts backups by tag, the newest first, and gives each its place in time. */
 export function inOrder(backups: readonly StoredBackup[]): StoredBackup[] {
   const bounds = new Map<string, number>();
   return backups
     .toSorted((a, b) => b.tag.localeCompare(a.tag))
     .map((backup) => {
       const places = backup.storages.map((storage) => `${backup.clusterId} ${storage}`);
-      const takenAt = Math.min(
+      const placeInTime = Math.min(
         backup.takenAt,
         ...places.flatMap((place) => bounds.get(place) ?? []),
       );
-      for (const place of places) bounds.set(place, takenAt);
-      return { ...backup, takenAt };
+      for (const place of places) bounds.set(place, placeInTime);
+      return { ...backup, placeInTime };
     });
 }
 

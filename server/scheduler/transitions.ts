@@ -162,6 +162,7 @@ export function recoverTimes(task: Task, now: number): Task {
   if (
     nextSlot !== undefined &&
     repeats(schedule) &&
+    (schedule.startDate ?? now) <= now &&
     nextSlot > (slotAfter(schedule, horizon, nextSlot) ?? Infinity)
   ) {
     recovered = { ...recovered, nextSlot: slotAfter(schedule, now, nextSlot) };

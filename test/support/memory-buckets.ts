@@ -78,6 +78,8 @@ export class MemoryBuckets implements Buckets {
       objects.delete(key);
     };
     const store = (key: string, bytes: Buffer) => {
+      if (bucket.startsWith('azure:') && objects.get(key)?.archive)
+        throw new ObjectArchived('azure');
       remove(key);
       objects.set(key, { bytes: Buffer.from(bytes), modifiedAt: this.#now() });
     };

@@ -13,7 +13,7 @@ import { TagIssuer } from './plan/tags.ts';
 import { resolveTarget } from './plan/target.ts';
 import { previewBackup } from './preview.ts';
 import { EMPTY_PROGRESS, RunProgress } from './progress.ts';
-import type { BackupNeeds } from './run-state.ts';
+import { PLAN_CHECKPOINT, type BackupNeeds } from './run-state.ts';
 import { runBackup } from './run.ts';
 
 export function createBackupKind(needs: BackupNeeds): TaskKind<BackupOptions, BackupProgress> {
@@ -28,6 +28,8 @@ export function createBackupKind(needs: BackupNeeds): TaskKind<BackupOptions, Ba
     const { clusterId, taskId, signal } = context;
     const progress = new RunProgress(clusterId, context.properties, metrics);
     context.trackProgress(() => progress.toWire());
+    // A scheduled run stands for its own time. So does its retry, however early this one fails.
+    if (context.trigger === 'scheduled') await context.checkpoints.delete(PLAN_CHECKPOINT);
     try {
       await turns.wait(clusterId, 'a backup', signal, () =>
         clusters.use(clusterId, (cluster) =>

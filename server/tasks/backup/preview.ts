@@ -69,6 +69,7 @@ async function expiredTags(
     taskId,
     tag: new TagIssuer().issue(backups[0]?.tag, takenAt),
     takenAt,
+    placeInTime: takenAt,
     state: 'complete',
     storages: target.nodes.map(({ location }) => formatStorage(location)),
     tables: target.tables.map((table) => ({ ...table, size: 0 })),

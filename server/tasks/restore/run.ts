@@ -22,9 +22,9 @@ const MOST_PASSES = 3;
 
 export async function runRestore(run: Run): Promise<void> {
   try {
-    await forgetVanishedData(run, { bySize: true });
+    await forgetVanishedData(run, 'always');
     await forgetOvertakenRepair(run);
-    for (let pass = 1; !(await passStages(run)); pass++) {
+    for (let pass = 1; !(await passStages(run, pass)); pass++) {
       if (pass === MOST_PASSES)
         throw failed(
           `what was loaded has been lost ${pass} times; stop whatever truncates or drops the tables`,
@@ -40,8 +40,11 @@ export async function runRestore(run: Run): Promise<void> {
  * Every stage repeats safely, so a run that continues passes quickly through those that are done.
  * False if loaded rows have vanished meanwhile.
  */
-async function passStages(run: Run): Promise<boolean> {
+async function passStages(run: Run, pass: number): Promise<boolean> {
   const { ledger, options } = run;
+  // A table whose rows have all expired has no files however often it is loaded.
+  const hasLostData = (): Promise<boolean> =>
+    forgetVanishedData(run, pass === 1 ? 'without a record' : 'never');
   if (!ledger.isPast('DATA')) {
     const plan = await stage(run, 'INIT', initialise);
     const { schema } = plan;
@@ -57,13 +60,13 @@ async function passStages(run: Run): Promise<boolean> {
   if (!options.restore_tables) return true;
   if (!ledger.isPast('REPAIR')) {
     await stage(run, 'REPAIR', repairRestoredTables);
-    if (await forgetVanishedData(run)) return false;
+    if (await hasLostData()) return false;
   }
   await stage(run, 'ENABLE_TGC', releaseTombstones);
   await stage(run, 'RECREATE_VIEWS', recreateViews);
   await confirmViews(run);
   refuseEmptied(ledger.state.tag, emptiedTables(ledger));
-  return !(await forgetVanishedData(run));
+  return !(await hasLostData());
 }
 
 export async function stage<Result>(

@@ -55,6 +55,7 @@ test.each([
   ['pppcc', { count: 2 }, 'pp-c-'],
   ['qqqccc', { count: 2 }, 'qq-cc-'],
   ['upc', { days: 1, isLive: false }, '-p-'],
+  ['udd', { days: 1, isLive: false }, '-d-'],
 ])('%s under %o leaves %s', (letters, policy, expected) => {
   expect(afterPurge(letters, policy)).toBe(expected);
 });

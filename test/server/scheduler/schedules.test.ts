@@ -31,6 +31,16 @@ it.each([
   ]);
 });
 
+it('a start date outlasts a restart', async () => {
+  const { server, add, run } = await scriptedServer();
+  const task = await add({ schedule: { cron: '@every 24h', start_date: '2026-05-01T00:00:00Z' } });
+  const { next_activation } = await task.item();
+  await server.stop();
+  await server.start();
+  await run(await add(), 1);
+  expect(await task.item()).toMatchObject({ next_activation });
+});
+
 describe('the first run', () => {
   it.each([
     [

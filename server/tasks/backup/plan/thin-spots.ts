@@ -44,13 +44,11 @@ export class ThinSpots {
     };
   }
 
-  /** Whether a write at `QUORUM` or `LOCAL_QUORUM` can have been acknowledged by absent nodes alone. */
+  /** Whether a write at `QUORUM` or `LOCAL_QUORUM` can have been acknowledged by down nodes alone. */
   #missesQuorum(replicas: readonly string[]): boolean {
     const inDcs = groupBy(replicas, (hostId) => this.#taking.get(hostId) ?? this.#down.get(hostId));
     return [replicas, ...inDcs.values()].some(
-      (some) =>
-        some.some((hostId) => this.#down.has(hostId)) &&
-        2 * some.filter((hostId) => !this.#taking.has(hostId)).length > some.length,
+      (some) => 2 * some.filter((hostId) => this.#down.has(hostId)).length > some.length,
     );
   }
 }

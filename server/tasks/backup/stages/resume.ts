@@ -21,8 +21,7 @@ export async function resume(run: Run): Promise<Backup | undefined> {
   const plan = run.properties.continues
     ? await run.checkpoints.get<Plan>(PLAN_CHECKPOINT)
     : undefined;
-  // A scheduled run stands for its own time, which an old snapshot does not show.
-  if (!plan || run.trigger === 'scheduled') return undefined;
+  if (!plan) return undefined;
   // A purge that keeps failing must not stand in the way of new backups.
   if (plan.reached !== 'snapshot' && run.trigger === 'manual' && !isUnprotected(run, plan))
     return undefined;

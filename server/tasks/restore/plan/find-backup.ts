@@ -33,7 +33,7 @@ export async function findBackup(
   if (listing.errors.length > 0) throw combineErrors(listing.errors);
   const backups = listing.backups
     .filter(({ state }) => state !== 'withdrawn')
-    .sort((a, b) => b.takenAt - a.takenAt);
+    .sort((a, b) => b.placeInTime - a.placeInTime);
   const where = [...new Set(locations.map(formatStorage))].join(', ');
   const clusterIds = [...new Set(backups.map((backup) => backup.clusterId))].sort();
   if (clusterIds.length > 1) {

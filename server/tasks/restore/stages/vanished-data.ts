@@ -17,7 +17,10 @@ const SAME_TRUNCATION_MS = MINUTE;
  * Forgets the batches whose rows may be gone, and is true if there were any. That includes those
  * that were being loaded at a crash, for which the agent would still report a success.
  */
-export async function forgetVanishedData(run: Run, { bySize = false } = {}): Promise<boolean> {
+export async function forgetVanishedData(
+  run: Run,
+  bySize: 'always' | 'without a record' | 'never',
+): Promise<boolean> {
   const { cluster, context, ledger, options, signal } = run;
   const topology = await cluster.readTopology(signal);
   const before = ledger.state.basis;
@@ -30,8 +33,9 @@ export async function forgetVanishedData(run: Run, { bySize = false } = {}): Pro
   ];
   const tables = byTable.flatMap(([first]) => first?.target ?? []);
   const settings = tables.length > 0 ? await readTableSettings(cluster) : undefined;
+  const measures = bySize === 'always' || (bySize === 'without a record' && !now.truncations);
   const sizes =
-    bySize && settings ? await measureOnNodes(requireLive(topology.nodes), tables, signal) : [];
+    measures && settings ? await measureOnNodes(requireLive(topology.nodes), tables, signal) : [];
   // Until the repair has ended, a row may be on one node only.
   const departed = ledger.isPast('REPAIR')
     ? undefined
@@ -78,7 +82,7 @@ async function truncationsOn(
     if (session !== usual) await session.close();
   }
   context.notice(
-    'a TRUNCATE during the restore can go unnoticed, since the CQL role lacks SELECT on system.truncated',
+    'a TRUNCATE that writes follow would go unnoticed, since the CQL role lacks SELECT on system.truncated',
   );
   return undefined;
 }

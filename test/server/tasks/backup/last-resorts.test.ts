@@ -49,7 +49,7 @@ describe('a purge keeps', () => {
     const { tag } = await world.backUp(task);
     task.properties.keyspace = ['shop.orders'];
     await world.backUp(task);
-    expect((await infoOf(world, tag))?.kept).toBe('the newest that has shop.carts whole');
+    expect((await infoOf(world, tag))?.kept).toBe('the newest that has shop.carts');
 
     world.tables = ['shop.orders'];
     await world.backUp(task);
@@ -146,4 +146,25 @@ test.each([
   expect(world.sent().length).toBeLessThan(world.nodes.length * sstable(1, 'rows').size);
   await world.expectRestorable(tag);
   expect(await world.localSnapshots()).toEqual([]);
+});
+
+test('a backup that was taken while every clock was slow ages no other', async () => {
+  const world = filledWorld();
+  const task = world.addTask({ retention_days: 30 });
+  const { tag } = await world.backUp(task);
+  world.clock.advance(-365 * DAY);
+  await world.backUp(task);
+  world.clock.advance(365 * DAY);
+  await world.backUp(task);
+  await world.expectRestorable(tag);
+});
+
+test('the retry of a scheduled run that failed at once does not resume a stopped backup', async () => {
+  const world = filledWorld();
+  const task = world.addTask();
+  const stopped = await world.run(task, {
+    fault: { kind: 'stop', at: nthCall(1, /^put .*Digest/) },
+  });
+  await world.run(task, { trigger: 'scheduled', fault: { kind: 'error', at: nthCall(1) } });
+  expect((await world.backUp(task, { trigger: 'retry' })).tag).not.toBe(stopped.tag);
 });

@@ -41,6 +41,18 @@ describe('archived files', () => {
     await world.expectRestorable(first, second);
   });
 
+  it('are replaced on Azure too, which overwrites none', async () => {
+    const { world } = await twoBackups();
+    const objects = world.buckets.create('azure:cold');
+    const task = world.addTask({ location: ['azure:cold'] });
+    await world.backUp(task);
+    objects.get(keysLike(objects, 'me-1-big-Data.db')[0]!)!.archive = 'frozen';
+    await world.backUp(task);
+    expect(
+      (await validate(world, { location: ['azure:cold'], read_data: 100 })).error,
+    ).toBeUndefined();
+  });
+
   it('are sent again by the next backup', async () => {
     const { world, task, keyOf } = await twoBackups();
     world.objects.get(keyOf('me-1-big-Data.db'))!.archive = 'thawed';
