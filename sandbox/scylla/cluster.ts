@@ -153,10 +153,7 @@ class ClusterControls extends DataControls {
   /** Restarts every node with this option. */
   async reconfigure(options: Pick<ScyllaClusterOptions, 'rfRackValidKeyspaces'>): Promise<void> {
     Object.assign(this.#state.settings, options);
-    for (const node of this.nodes) {
-      await this.stopNode(node);
-      await this.startNode(node);
-    }
+    for (const node of this.nodes) await this.restartNode(node);
   }
 
   setBalancing(enabled: boolean): void {

@@ -153,21 +153,22 @@ export function skipMissedSlots(task: Task, now: number): Task {
   return { ...task, nextSlot: slotAfter(schedule, now, nextSlot) };
 }
 
-/** Brings back the times that were worked out while the clock was ahead. */
+/** Brings back the times that were worked out while the clock was far ahead. A small step repeats no run. */
 export function recoverTimes(task: Task, now: number): Task {
   const { schedule, nextSlot, activation } = task;
-  // A smaller step back must not repeat a run.
-  const horizon = now + MOST_CLOCK_DRIFT_MS;
+  const from = schedule.cron === '' ? now : Math.max(now, schedule.startDate ?? now);
   let recovered = task;
   if (
     nextSlot !== undefined &&
     repeats(schedule) &&
-    (schedule.startDate ?? now) <= now &&
-    nextSlot > (slotAfter(schedule, horizon, nextSlot) ?? Infinity)
+    nextSlot > (slotAfter(schedule, from + MOST_CLOCK_DRIFT_MS, nextSlot) ?? Infinity)
   ) {
-    recovered = { ...recovered, nextSlot: slotAfter(schedule, now, nextSlot) };
+    recovered = { ...recovered, nextSlot: slotAfter(schedule, from, nextSlot) };
   }
-  if (activation && activation.dueAt > horizon + backoffMs(schedule, activation.retry)) {
+  if (
+    activation &&
+    activation.dueAt > now + MOST_CLOCK_DRIFT_MS + backoffMs(schedule, activation.retry)
+  ) {
     recovered = { ...recovered, activation: { ...activation, dueAt: now } };
   }
   return recovered;

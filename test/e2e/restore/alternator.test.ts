@@ -3,6 +3,7 @@ import type { ReleaseName } from '../../../sandbox/scylla/release.ts';
 import type { DeployedCluster } from '../../support/deployment-cluster.ts';
 import { useDeployment } from '../../support/deployment.ts';
 import { addLightCluster } from '../../support/light-cluster.ts';
+import { eventually } from '../../support/test-server.ts';
 import { callAlternator as call } from './alternator.ts';
 import { backUp, BOTH, refusal, SMALL } from './shop.ts';
 
@@ -143,7 +144,9 @@ describe('where tablets cannot get an index', () => {
   it('a global index stays in place', async () => {
     const c = await withPets('2025.4', BY_OWNER, { rfRackValidKeyspaces: true });
     await c.sim.reconfigure({ rfRackValidKeyspaces: false });
-    await c.runTask('restore', { ...(await backUpPets(c)), restore_tables: true });
+    // The agent's first call may still find its connection from before the restart.
+    const backup = await eventually(() => backUpPets(c));
+    await c.runTask('restore', { ...backup, restore_tables: true });
     expect(updatesOf(c)).toEqual([]);
     expect(await describePets(c)).toMatchObject(BY_OWNER);
   });
