@@ -27,6 +27,7 @@ const NOT_QUICK = testsIn(
   'server/scheduler/year',
   'server/tasks/backup/{model,purge}',
   'server/tasks/health/',
+  'server/tasks/repair/earlier-work',
 );
 
 /** Simulated nodes and buckets make many small files, and agents sync each. */

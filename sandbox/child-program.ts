@@ -32,6 +32,9 @@ export class ChildProgram {
   /** Called when the program ends without `stop` or `kill` having been asked for. */
   onUnexpectedExit: ((how: string) => void) | undefined;
 
+  /** More variables, from its next start on. */
+  env: Record<string, string> = {};
+
   constructor(spec: ProgramSpec) {
     this.#spec = spec;
   }
@@ -97,7 +100,7 @@ export class ChildProgram {
     const child = spawn('/bin/sh', ['-c', DIE_WITH_PARENT, 'sh', command, ...args], {
       detached: true,
       stdio: ['pipe', log, log],
-      env: { ...process.env, ...env },
+      env: { ...process.env, ...env, ...this.env },
     });
     closeSync(log);
     this.#child = child;

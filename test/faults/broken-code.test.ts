@@ -55,6 +55,48 @@ const BUGS: {
     },
     breach: /the run says DONE, but the replicas of shop.orders differ/,
   },
+  {
+    bug: 'a restore misses a truncation',
+    file: 'server/tasks/restore/stages/vanished-data.ts',
+    from: 'if (!earlier || !later) return false;',
+    to: 'return false;',
+    plan: {
+      operation: 'restore',
+      faults: [],
+      deeds: [{ name: 'truncate a table', step: 'node', matching: 'repair', at: 1, severity: 0 }],
+    },
+    breach: /the run says DONE, but shop.orders lacks/,
+  },
+  {
+    bug: 'loaded work counts after its node was replaced',
+    file: 'server/tasks/restore/stages/vanished-data.ts',
+    from: 'if (departed !== undefined)',
+    to: 'if (false)',
+    plan: {
+      operation: 'restore',
+      faults: [{ name: 'stop the task', step: 'node', matching: 'repair', at: 1, severity: 0 }],
+      deeds: [{ name: 'replace a node', step: 'pause', at: 1, severity: 0 }],
+    },
+    breach: /the run says DONE, but \S+ lacks/,
+  },
+  {
+    bug: 'the latest backup may be one of a half-restored table',
+    file: 'server/tasks/restore/plan/find-backup.ts',
+    from: 'backup.record?.restoring?.some(options.selection.has)',
+    to: 'false',
+    plan: {
+      operation: 'restore',
+      faults: [
+        { name: 'stop the task', step: 'node', matching: 'load_and_stream', at: 1, severity: 0 },
+      ],
+      deeds: [
+        { name: 'truncate a table', step: 'pause', at: 1, severity: 0 },
+        { name: 'start a backup', step: 'pause', at: 1, severity: 0 },
+        { name: 'delete the task', step: 'pause', at: 1, severity: 0 },
+      ],
+    },
+    breach: /the run says DONE, but shop.orders lacks/,
+  },
 ];
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
@@ -85,7 +127,11 @@ test.each(BUGS)(
   'the soak finds that $bug, and prints the seed',
   async ({ plan, breach }) => {
     const soak = ['--import', 'tsx', 'test/faults/soak.ts', '--seed', '7'];
-    const { failed, stdout } = await node(...soak, '--plan', JSON.stringify(plan));
+    const { failed, stdout } = await node(
+      ...soak,
+      '--plan',
+      JSON.stringify({ deeds: [], ...plan }),
+    );
     expect(stdout).toMatch(breach);
     expect(stdout).toMatch(/FAIL {2}\S+, seed 7,/);
     expect(failed).toBe(true);

@@ -109,11 +109,25 @@ export async function checkRestores(
 ) {
   const { location, tag, from, to } = backup;
   const breach = `${tag} is listed as complete, but`;
+  const { rows } = await restoreBeside(d, location, tag, breach);
+  for (const table of TABLES) {
+    const wrong = workload.wrongKeys(table, rows.get(table)!, from, to);
+    demand(wrong.length === 0, `${breach} it restores wrong rows of ${table}: ${wrong.join()}`);
+  }
+}
+
+/** The rows of each table in a backup, and the tag that `latest` came to. */
+export async function restoreBeside(
+  d: Deployment,
+  location: string,
+  snapshot_tag: string,
+  breach: string,
+) {
   for (const table of TABLES) d.sim.createTable(`copy_${table}`, { replication: 1 });
-  const { task } = await d
+  const { task, progress } = await d
     .runTask('restore', {
       location: [location],
-      snapshot_tag: tag,
+      snapshot_tag,
       restore_tables: true,
       keyspace: KEYSPACES,
       rename: Object.fromEntries(KEYSPACES.map((name) => [name, `copy_${name}`])),
@@ -122,9 +136,7 @@ export async function checkRestores(
       throw new Error(`${breach} it does not restore: ${messageOf(error)}`);
     });
   await d.apiOk('DELETE', `task/${task}`);
-  for (const table of TABLES) {
-    const wrong = workload.wrongKeys(table, d.sim.rows(`copy_${table}`), from, to);
-    demand(wrong.length === 0, `${breach} it restores wrong rows of ${table}: ${wrong.join()}`);
-  }
+  const rows = new Map(TABLES.map((table) => [table, d.sim.rows(`copy_${table}`)]));
   for (const name of KEYSPACES) d.sim.execute(`DROP KEYSPACE copy_${name}`);
+  return { tag: progress.snapshot_tag as string, rows };
 }

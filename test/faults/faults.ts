@@ -2,7 +2,15 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { setTimeout as delay } from 'node:timers/promises';
 import type { ChildProgram } from '../../sandbox/child-program.ts';
 import type { Fault } from '../support/storage/fake-store.ts';
-import type { Dice, FaultName, PlannedFault } from './plan.ts';
+import type { Operator, Outage } from './operator.ts';
+import {
+  isDeed,
+  type DeedName,
+  type Dice,
+  type FaultName,
+  type Plan,
+  type PlannedFault,
+} from './plan.ts';
 import { TABLET_TABLE } from './workload.ts';
 import type { Step, World } from './world.ts';
 
@@ -12,19 +20,22 @@ const CAN_FILL_DISKS = spawnSync('prlimit', ['--version']).status === 0;
 
 /** Brings one history's faults about, each at its step. */
 export class Faults {
-  readonly struck: FaultName[] = [];
+  readonly struck: (FaultName | DeedName)[] = [];
   task = '';
   readonly #world: World;
   readonly #dice: Dice;
-  readonly #waiting: { fault: PlannedFault; steps: number }[];
+  readonly #operator?: Operator;
+  readonly #waiting: { fault: PlannedFault<FaultName | DeedName>; steps: number }[];
   readonly #outages = new Map<unknown, Promise<unknown>>();
   readonly #removers: (() => void)[] = [];
+  readonly #deferred: PlannedFault<FaultName | DeedName>[] = [];
   #slowRequests = 0;
 
-  constructor(world: World, planned: PlannedFault[], dice: Dice) {
+  constructor(world: World, { faults, deeds }: Plan, dice: Dice, operator?: Operator) {
+    this.#operator = operator;
     this.#world = world;
     this.#dice = dice;
-    this.#waiting = planned
+    this.#waiting = [...faults, ...deeds]
       .filter(({ name }) => CAN_FILL_DISKS || !name.endsWith('disk'))
       .map((fault) => ({ fault, steps: 0 }));
   }
@@ -36,27 +47,36 @@ export class Faults {
         step.text.includes(entry.fault.matching ?? '') &&
         ++entry.steps === entry.fault.at,
     );
-    await Promise.all(due.map(({ fault }) => this.#strike(fault, step)));
+    for (const { fault } of due) await this.#strike(fault, step);
     if (step.kind === 'bucket' && this.#slowRequests-- > 0) await delay(LONGEST_OUTAGE_MS / 5);
   }
 
-  /** Resolves once no fault is in force, and none will follow. */
+  /** Between two runs: does, one by one, the deeds whose step never came. */
+  async pause() {
+    for (const deed of this.#deferred.splice(0)) {
+      await this.#strike(deed, {});
+      await this.end();
+    }
+  }
+
+  /** Resolves once no fault is in force, and no step will bring one about. */
   async end() {
-    this.#waiting.length = 0;
+    const unstruck = this.#waiting.splice(0).filter(({ fault, steps }) => steps < fault.at);
+    this.#deferred.push(...unstruck.map(({ fault }) => fault).filter(({ name }) => isDeed(name)));
     for (const remove of this.#removers) remove();
     this.#slowRequests = this.#world.agentRepliesToDrop = 0;
     this.#world.s3.reset();
     await Promise.all(this.#outages.values());
   }
 
-  async #strike({ name, severity }: PlannedFault, step: Step) {
+  async #strike({ name, severity }: PlannedFault<FaultName | DeedName>, step: Pick<Step, 'node'>) {
     const { deployment, s3 } = this.#world;
-    const { sim, server, agents } = deployment;
-    const index = step.node ?? this.#dice.below(agents.length);
-    const [agent, node] = [agents[index]!, sim.node(index)];
+    const { sim, server } = deployment;
+    const node = sim.nodes[step.node ?? -1] ?? this.#dice.pick(sim.nodes);
+    const agent = this.#world.agentOf(node);
     const times = 1 + Math.floor(severity * 8);
 
-    const outage = (subject: unknown, begin: () => unknown, end: () => unknown) => {
+    const outage: Outage = (subject, begin, end) => {
       // Outages of one subject follow each other, and only the first can hold its step back.
       const earlier = this.#outages.get(subject);
       const begun = Promise.resolve(earlier).then(begin);
@@ -111,6 +131,10 @@ export class Faults {
       'throttle the bucket': () => spoilBucket({ status: 503, code: 'SlowDown' }),
       'cut the bucket off': () => spoilBucket(this.#dice.pick(['cut-reply', 'lose-reply', 'drop'])),
     };
+    if (isDeed(name)) {
+      if (await this.#operator!.act(name, { node, severity, outage })) this.struck.push(name);
+      return;
+    }
     const hasTablets = () =>
       node.release.has('6.0') &&
       sim.describeSchema().some((row) => TABLET_TABLE.endsWith(`.${row.name}`));

@@ -10,27 +10,24 @@ import {
   demand,
 } from './checks.ts';
 import { Faults } from './faults.ts';
-import { Dice, type FaultName, type Plan } from './plan.ts';
+import { Dice, type Plan } from './plan.ts';
 import { BUSY_KEYS, KEYSPACES, TABLES, Workload } from './workload.ts';
 import type { World } from './world.ts';
 
-const BUCKET = 'history';
-const LOCATION = `s3:${BUCKET}`;
-const BACKUP = { location: [LOCATION], keyspace: KEYSPACES, rate_limit: ['0'] };
-const HANG_MS = 180_000;
+export const BUCKET = 'history';
+export const LOCATION = `s3:${BUCKET}`;
+export const BACKUP = { location: [LOCATION], keyspace: KEYSPACES, rate_limit: ['0'] };
+export const HANG_MS = 180_000;
 
 export interface Outcome {
   /** How the run under faults ended. */
   status: string;
-  struck: FaultName[];
+  struck: string[];
+  isProtected?: boolean;
 }
 
 /** Runs one operation under faults, then lets it finish without. Throws if a promise is broken. */
-export function playHistory(world: World, plan: Plan): Promise<Outcome> {
-  return new History(world, plan).play();
-}
-
-class History {
+export class History {
   readonly #world: World;
   readonly #plan: Plan;
   readonly #workload: Workload;
@@ -55,7 +52,7 @@ class History {
   async play(): Promise<Outcome> {
     const schema = schemaOf(this.#d);
     const start = await this.#prepare();
-    const faults = new Faults(this.#world, this.#plan.faults, new Dice(this.#plan.seed));
+    const faults = new Faults(this.#world, this.#plan, new Dice(this.#plan.seed));
     const from = this.#workload.time;
 
     const task = (faults.task = await start());

@@ -21,10 +21,34 @@ export type FaultName = (
   typeof FAULTS_ANYWHERE | typeof NODE_FAULTS | typeof BUCKET_FAULTS
 )[number];
 
-export interface PlannedFault {
-  name: FaultName;
-  /** It strikes at the `at`th step of this kind, counting only those whose text has `matching`. */
-  step: StepKind;
+const NODE_DEEDS = ['add or remove a node', 'replace a node'] as const;
+const DEEDS = [
+  'truncate a table',
+  'drop a table and make it anew',
+  'alter a table',
+  'raise the replication',
+  ...NODE_DEEDS,
+  'edit the backup task',
+  'delete the task',
+  'step the clock',
+  "lose the server's state",
+  'start a backup',
+  'start a repair or validation',
+] as const;
+/** What an operator, or the world, does beside a run. */
+export type DeedName = (typeof DEEDS)[number];
+
+export function isDeed(name: string): name is DeedName {
+  return DEEDS.some((deed) => deed === name);
+}
+
+export interface PlannedFault<Name = FaultName> {
+  name: Name;
+  /**
+   * It strikes at the `at`th step of this kind, counting only those whose text has `matching`.
+   * The `pause` comes after the run, and takes the deeds whose step it did not reach too.
+   */
+  step: StepKind | 'pause';
   at: number;
   matching?: string;
   /** From 0 to 1: how long it lasts, or how many requests it spoils. */
@@ -35,6 +59,7 @@ export interface Plan {
   seed: number;
   operation: Operation;
   faults: PlannedFault[];
+  deeds: PlannedFault<DeedName>[];
   retries: number;
   /** A restore brings back the schema too, after the keyspaces were dropped. */
   withSchema: boolean;
@@ -83,10 +108,28 @@ export function planOf(seed: number): Plan {
     return { name, step, at: 1 + dice.below(steps[step]!), severity: dice.below(101) / 100 };
   });
   const [retries, withSchema, rollsBack] = [dice.below(2), !dice.below(2), !dice.below(2)];
-  return { seed, operation, faults, retries, withSchema, rollsBack };
+  const plan = { seed, operation, faults, deeds: [], retries, withSchema, rollsBack };
+  return Math.floor(seed / OPERATIONS.length) % 2 === 0 ? plan : withDeeds(plan, dice);
 }
 
-export function describePlan({ seed, operation, faults }: Plan) {
-  const each = faults.map(({ name, step, at }) => `${name} at ${step} step ${at}`);
+function withDeeds(plan: Plan, dice: Dice): Plan {
+  const steps = STEPS[plan.operation];
+  const deeds = Array.from({ length: 1 + dice.below(3) }, () => {
+    const step = dice.pick([...(Object.keys(steps) as StepKind[]), 'pause' as const]);
+    const at = step === 'pause' ? 1 : 1 + dice.below(steps[step]!);
+    return { name: dice.pick(DEEDS), step, at, severity: dice.below(101) / 100 };
+  });
+  // An outage cannot end on a node that has left.
+  const changesNodes = deeds.some(({ name }) => NODE_DEEDS.some((other) => other === name));
+  const faults = plan.faults.slice(0, 1).map((fault) => {
+    const isStop =
+      dice.below(2) === 0 || (changesNodes && /\b(an agent|a node)\b/.test(fault.name));
+    return isStop ? { ...fault, name: 'stop the task' as const } : fault;
+  });
+  return { ...plan, faults, deeds };
+}
+
+export function describePlan({ seed, operation, faults, deeds }: Plan) {
+  const each = [...faults, ...deeds].map(({ name, step, at }) => `${name} at ${step} step ${at}`);
   return `seed ${seed}, ${operation}: ${each.join('; ')}`;
 }

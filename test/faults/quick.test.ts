@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, expect, onTestFailed, test } from 'vitest';
-import { playHistory } from './history.ts';
 import { describePlan, planOf } from './plan.ts';
+import { playHistory } from './play.ts';
 import { World } from './world.ts';
 
 // Every operation, with as many kinds of fault as few histories allow. `npm run soak` plays the rest.

@@ -2,8 +2,8 @@ import { messageOf } from '../../common/errors.ts';
 import { DEFAULT_RELEASE, releaseNames, type ReleaseName } from '../../sandbox/scylla/release.ts';
 import { playReleaseStory } from '../e2e/release-story.ts';
 import { Deployment } from '../support/deployment.ts';
-import { playHistory } from './history.ts';
 import { describePlan, OPERATIONS, planOf, type Plan } from './plan.ts';
+import { playHistory } from './play.ts';
 import type { Soak } from './soak-record.ts';
 import { World } from './world.ts';
 
@@ -78,7 +78,7 @@ async function playInOneWorld(soak: Soak, release: string, plans: Plan[]) {
     for (let plan; !soak.isLate && (plan = plans.shift());) {
       soak.begin(release);
       try {
-        const { status, struck } = await playHistory(
+        const { status, struck, isProtected } = await playHistory(
           await (started ??= world.start(release)),
           plan,
         );
@@ -86,6 +86,8 @@ async function playInOneWorld(soak: Soak, release: string, plans: Plan[]) {
         for (const name of struck) soak.note(`fault: ${name}`);
         if (struck.length === 0) soak.note('histories in which no fault struck');
         soak.note(`${plan.operation} ended as ${status}`);
+        if (plan.deeds.length > 0) soak.note('histories with an operator');
+        if (isProtected) soak.note('histories that ended as PROTECTED');
       } catch (error) {
         const flags = `--seed ${plan.seed} --release ${release}`;
         soak.fail(`${release}, ${describePlan(plan)}`, messageOf(error), flags);

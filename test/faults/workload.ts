@@ -1,7 +1,7 @@
 import type { ScyllaCluster } from '../../sandbox/scylla/cluster.ts';
 import type { Dice } from './plan.ts';
 
-const VNODE_TABLE = 'shop.orders';
+export const VNODE_TABLE = 'shop.orders';
 export const TABLET_TABLE = 'metrics.samples';
 export const TABLES = [VNODE_TABLE, TABLET_TABLE];
 export const KEYSPACES = ['shop', 'metrics'];
@@ -10,11 +10,17 @@ const KEYS = 60;
 // A new write mends whatever was lost of its row, so the writes during a run keep to a few.
 export const BUSY_KEYS = 6;
 
+/** The rows that no write touches during a run. */
+export function quietRows(rows: Record<string, string>) {
+  return Object.entries(rows).filter(([key]) => Number(key.slice(1)) >= BUSY_KEYS);
+}
+
 interface Write {
   table: string;
   key: string;
   /** Null deletes. */
   value: string | null;
+  at: number;
 }
 
 /** An application that overwrites and deletes rows, and remembers what it did. */
@@ -26,9 +32,21 @@ export class Workload {
   constructor(sim: ScyllaCluster, dice: Dice) {
     this.#sim = sim;
     this.#dice = dice;
-    sim.createTable(VNODE_TABLE, { replication: 2 });
-    sim.createTable(TABLET_TABLE, { replication: 2, tablets: sim.node(0).release.has('6.0') });
-    sim.execute(`CREATE INDEX by_value ON ${VNODE_TABLE} (value)`);
+    for (const table of TABLES) this.create(table);
+  }
+
+  create(table: string) {
+    const sim = this.#sim;
+    sim.createTable(table, {
+      replication: 2,
+      tablets: table === TABLET_TABLE && sim.node(0).release.has('6.0'),
+    });
+    if (table === VNODE_TABLE) sim.execute(`CREATE INDEX by_value ON ${table} (value)`);
+  }
+
+  /** How many writes there had been by then. */
+  timeAt(ms: number) {
+    return this.#log.filter(({ at }) => at < ms).length;
   }
 
   /** How many writes there have been. */
@@ -44,7 +62,7 @@ export class Workload {
       const value = this.#dice.below(5) === 0 ? null : `v${this.time}`;
       const on = toOneReplica ? [this.#dice.pick(sim.replicasOf(table, key))] : undefined;
       sim.write(table, { [key]: value }, { on });
-      this.#log.push({ table, key, value });
+      this.#log.push({ table, key, value, at: Date.now() });
     }
   }
 

@@ -1,4 +1,7 @@
-import { Deployment, type DeploymentOptions } from '../support/deployment.ts';
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
+import type { ScyllaNode } from '../../sandbox/scylla/node.ts';
+import { Deployment, waitUntil, type DeploymentOptions } from '../support/deployment.ts';
 import { FakeS3 } from '../support/storage/fake-s3.ts';
 import { RELAY_PORT, startAgentRelay } from './agent-relay.ts';
 import type { StepKind } from './plan.ts';
@@ -30,24 +33,70 @@ export class World {
       serverConfig: { repair: { retry_wait: '50ms', graceful_stop_timeout: '200ms' } },
     });
 
-    const { sim, managed, apiUrl } = deployment;
-    for (const [node, { address }] of sim.nodes.entries()) {
-      const close = await startAgentRelay(address, async () => {
-        await this.onStep?.({ kind: 'agent', text: 'reply', node });
-        if (this.agentRepliesToDrop === 0) return 'pass';
-        this.agentRepliesToDrop--;
-        return 'drop';
-      });
-      this.#closeRelays.push(close);
-    }
+    const { sim } = deployment;
+    for (const node of sim.nodes) await this.#relay(node);
     for (const tap of [sim.rest, sim.cql, sim.loads, sim.repairs]) {
       tap.on(({ text, node }) =>
         this.onStep?.({ kind: 'node', text, node: sim.nodes.indexOf(node) }),
       );
     }
     s3.beforeRequest = async (operation) => this.onStep?.({ kind: 'bucket', text: operation });
-    deployment.id = await managed.register(apiUrl, { without_repair: true, port: RELAY_PORT });
+    await this.#register();
     return this;
+  }
+
+  agentOf({ address }: ScyllaNode) {
+    return this.deployment.agents.find(({ origin }) => origin.includes(`//${address}:`))!;
+  }
+
+  /** Gives a node that has joined an agent, and ends that of one that has left. */
+  async followNodes(joined?: ScyllaNode, left?: ScyllaNode) {
+    const { managed } = this.deployment;
+    if (left) await managed.agents.splice(managed.agents.indexOf(this.agentOf(left)), 1)[0]!.kill();
+    if (joined) await Promise.all([this.#relay(joined), managed.startAgents()]);
+  }
+
+  /** Starts the server, which must be down, with its clock this far ahead. */
+  startServer(aheadMs = 0) {
+    const { server } = this.deployment;
+    const shifted = `const now=Date.now;Date.now=()=>now()+${aheadMs}`;
+    server.env = aheadMs
+      ? { NODE_OPTIONS: `--import=data:text/javascript,${encodeURI(shifted)}` }
+      : {};
+    return server.start();
+  }
+
+  /** Starts the server, which must be down, without its state, and adds the cluster again. */
+  async startNewServer() {
+    const { sandbox, server } = this.deployment;
+    rmSync(join(sandbox.directory, 'server'), { recursive: true });
+    await server.start();
+    await waitUntil('the cluster to be added', () =>
+      this.#register().then(
+        () => true,
+        () => false,
+      ),
+    );
+  }
+
+  async #register() {
+    const { deployment } = this;
+    const fields = { id: deployment.id || undefined, without_repair: true, port: RELAY_PORT };
+    deployment.id = await deployment.managed.register(deployment.apiUrl, fields);
+  }
+
+  async #relay(node: ScyllaNode) {
+    const close = await startAgentRelay(node.address, async () => {
+      await this.onStep?.({
+        kind: 'agent',
+        text: 'reply',
+        node: this.deployment.sim.nodes.indexOf(node),
+      });
+      if (this.agentRepliesToDrop === 0) return 'pass';
+      this.agentRepliesToDrop--;
+      return 'drop';
+    });
+    this.#closeRelays.push(close);
   }
 
   /** Histories judge the nodes themselves, so the deployment's own verdict is not asked for. */
