@@ -52,12 +52,17 @@ import type { Store } from './store/store.ts';
 import { createBackupKind } from './tasks/backup/kind.ts';
 import { BackupLibrary } from './tasks/backup/library.ts';
 import { BackupMetrics } from './tasks/backup/metrics.ts';
+import type { BackupNeeds } from './tasks/backup/run-state.ts';
 import { ClusterLifecycle } from './tasks/cluster-lifecycle.ts';
 import { DefaultTasks } from './tasks/default-tasks.ts';
 import { createHealthcheckKind } from './tasks/health/kind.ts';
 import { createRepairKind, createTabletRepairKind } from './tasks/repair/kind.ts';
 import { RepairService } from './tasks/repair/repair-service.ts';
-import { tablesBeingRestored } from './tasks/restore/changes/leftovers.ts';
+import {
+  readLeftovers,
+  tablesBeingRestored,
+  withRestoreSettings,
+} from './tasks/restore/changes/leftovers.ts';
 import { createRestoreKinds } from './tasks/restore/kind.ts';
 import { createSuspendKind } from './tasks/suspend/kind.ts';
 import { Suspender } from './tasks/suspend/suspender.ts';
@@ -141,7 +146,7 @@ async function serve(config: ServerConfig, around: Surroundings, seat: Seat): Pr
 
   const suspender = new Suspender({ suspensions, records, scheduler, clock });
   const repairs = new RepairService({ clusters, store, clock, metrics, log }, config.repair);
-  const backupNeeds = {
+  const backupNeeds: BackupNeeds = {
     clusters,
     journal,
     tasks: records,
@@ -150,7 +155,9 @@ async function serve(config: ServerConfig, around: Surroundings, seat: Seat): Pr
     pins,
     turns,
     metrics: new BackupMetrics(metrics),
-    tablesBeingRestored: (id: string) => tablesBeingRestored({ journal, store }, id),
+    tablesBeingRestored: (id) => tablesBeingRestored({ journal, store }, id),
+    tablesLookingRestored: async (cluster, tables, capabilities) =>
+      withRestoreSettings(tables, capabilities, await readLeftovers(journal, cluster)),
     clock,
     config: config.backup,
   };

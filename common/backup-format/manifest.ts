@@ -84,6 +84,8 @@ export const backupRecordShape = z.object({
   without_quorum: z.array(z.string()).optional(),
   /** Tables that a restore had begun on and not finished. */
   restoring: z.array(z.object({ keyspace: z.string(), table: z.string() })).optional(),
+  /** Tables whose tombstone collection was off, as a restore that the server has forgotten leaves it. */
+  tombstones_off: z.array(z.object({ keyspace: z.string(), table: z.string() })).optional(),
   /** If nodes took no part: the share of each ring that each set of datacenters has in the backup. */
   spread: z
     .array(

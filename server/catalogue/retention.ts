@@ -119,10 +119,15 @@ export function lastResorts<Backup extends Retained>(
     // A damaged one may only be archived, and is better than none.
     const bestFirst = [...complete, ...here.filter((backup) => !isComplete(backup))];
     keep(bestFirst[0], `the cluster's newest in ${storage}`);
-    for (const candidates of [bestFirst, complete.filter(hasQuorum)]) {
+    // Beside the newest copy of a table, the newest that is beyond doubt.
+    for (const isStrict of [false, true]) {
+      const candidates = isStrict ? complete.filter(hasQuorum) : bestFirst;
       const seen = new Set<string>();
       for (const backup of candidates) {
-        const halfRestored = new Set(backup.record?.restoring?.map(formatTable));
+        const { restoring = [], tombstones_off = [] } = backup.record ?? {};
+        const halfRestored = new Set(
+          [...restoring, ...(isStrict ? tombstones_off : [])].map(formatTable),
+        );
         const only = backup.tables
           .filter(exists)
           .map(formatTable)

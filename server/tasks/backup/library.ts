@@ -36,7 +36,7 @@ const NODES_AT_ONCE = 4;
 
 type Warn = (warnings: string[]) => void;
 
-type LibraryNeeds = Omit<BackupNeeds, 'config' | 'tablesBeingRestored'>;
+type LibraryNeeds = Omit<BackupNeeds, 'config' | 'tablesBeingRestored' | 'tablesLookingRestored'>;
 
 /** What operators do with stored backups outside any task. */
 export class BackupLibrary {

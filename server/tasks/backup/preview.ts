@@ -1,4 +1,5 @@
 import { formatLocation, formatStorage } from '../../../common/backup-format/location.ts';
+import { mapSettled } from '../../../common/concurrency.ts';
 import { sumOf } from '../../../common/sum.ts';
 import type { BackupTarget } from '../../../openapi/manager-api/backup.ts';
 import { orAbsent } from '../../../openapi/manager-api/wire-values.ts';
@@ -10,13 +11,14 @@ import type { Topology } from '../../cluster/topology.ts';
 import type { TaskSpec } from '../../scheduler/task-kind.ts';
 import { measureOnNodes } from '../../schema/live/table-sizes.ts';
 import { formatDcLimit, type DcLimit } from '../dc-limit.ts';
+import { changeThatStopsPurges } from './changes/node-snapshots.ts';
 import type { BackupOptions } from './options.ts';
 import { readCircumstances } from './plan/retention-circumstances.ts';
 import { TagIssuer } from './plan/tags.ts';
 import { resolveTarget, type Target } from './plan/target.ts';
 import type { BackupNeeds } from './run-state.ts';
 
-type PreviewNeeds = Pick<BackupNeeds, 'catalogue' | 'tasks' | 'clock'>;
+type PreviewNeeds = Pick<BackupNeeds, 'catalogue' | 'tasks' | 'clock' | 'journal' | 'pins'>;
 
 export async function previewBackup(
   needs: PreviewNeeds,
@@ -55,11 +57,12 @@ export async function previewBackup(
 
 /** The finished backups that retention would end, once this task has taken one more. */
 async function expiredTags(
-  { catalogue, tasks, clock }: PreviewNeeds,
+  { catalogue, tasks, clock, journal, pins }: PreviewNeeds,
   { cluster, topology, target }: { cluster: ClusterConnection; topology: Topology; target: Target },
   { clusterId, taskId, properties }: TaskSpec<BackupOptions>,
   signal: AbortSignal,
 ): Promise<string[]> {
+  if (await changeThatStopsPurges(journal, clusterId)) return [];
   const { backups } = await catalogue.list(topology, properties.locations, { clusterId }, signal);
   const policies = policiesOf(await tasks.tasksOfType(clusterId, BACKUP_TYPE));
   policies.set(taskId, { ...properties.retention, isLive: true });
@@ -75,7 +78,12 @@ async function expiredTags(
     tables: target.tables.map((table) => ({ ...table, size: 0 })),
   };
   const next = properties.purgeOnly ? [] : [planned];
-  return staleBackups([...next, ...backups], policies, { ...circumstances, spared: new Set() })
+  const tags = staleBackups([...next, ...backups], policies, {
+    ...circumstances,
+    spared: new Set(),
+  })
     .filter((backup) => backup.state !== 'unfinished' && !next.includes(backup))
     .map(({ tag }) => tag);
+  const holders = await mapSettled(tags, (tag) => pins.holderOf(tag), 1);
+  return tags.filter((_, at) => !holders[at]);
 }

@@ -7,6 +7,7 @@ import type { Clock } from '../../../common/time/clock.ts';
 import type { BackupProgress } from '../../../openapi/manager-api/backup.ts';
 import type { PrepareRequest } from '../../../openapi/node-api/backup.ts';
 import type { NodeBackupId } from '../../../openapi/node-api/catalogue.ts';
+import type { Capabilities } from '../../../openapi/node-api/node.ts';
 import { writingJobsPrefix, type BucketTurns } from '../../catalogue/bucket-turns.ts';
 import type { Catalogue } from '../../catalogue/catalogue.ts';
 import type { Findings } from '../../catalogue/findings.ts';
@@ -16,6 +17,7 @@ import type { ClusterConnection, ClusterConnector } from '../../cluster/cluster-
 import type { Changes, Journal } from '../../cluster/journal.ts';
 import type { Topology } from '../../cluster/topology.ts';
 import type { RunContext, TaskDirectory } from '../../scheduler/task-kind.ts';
+import type { ClusterTable } from '../../schema/live/table-inventory.ts';
 import { limitForDc, type DcLimit } from '../dc-limit.ts';
 import type { BackupMetrics } from './metrics.ts';
 import type { BackupOptions } from './options.ts';
@@ -35,6 +37,12 @@ export interface BackupNeeds {
   metrics: BackupMetrics;
   /** The tables that unfinished restores have begun on. */
   tablesBeingRestored: (clusterId: string) => Promise<TableName[]>;
+  /** Those of `tables` that have a restore's settings, though none is on record. */
+  tablesLookingRestored: (
+    cluster: ClusterConnection,
+    tables: readonly ClusterTable[],
+    capabilities: Capabilities,
+  ) => Promise<TableName[]>;
   clock: Clock;
   /** `age_max` is in milliseconds, and 0 is no limit. */
   config: { disk_space_free_min_percent: number; age_max: number };

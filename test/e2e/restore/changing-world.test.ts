@@ -59,6 +59,21 @@ describe('a table that is truncated', () => {
   });
 });
 
+it('a table that is made anew under its old ID, and written to, is loaded again', async () => {
+  const schema = schemaOf(d).filter((cql) => / shop\b/.test(cql));
+  const task = await stoppedInRepair();
+  d.sim.execute(`DROP TABLE ${ORDERS}`);
+  const { snapshot_tag: marked } = await backUp(d);
+  expect(await d.sctoolOk('backup', 'list', '-L', d.location)).toMatch(
+    new RegExp(`${marked} .*TAKEN DURING A RESTORE OF: shop.orders`),
+  );
+  d.sim.execute(schema.find((cql) => cql.startsWith('CREATE TABLE'))!);
+  d.sim.write(ORDERS, { later: 'row' });
+  d.sim.flush(ORDERS);
+  await startAgain(d, task);
+  d.sim.assertRows(ORDERS, { ...rows, later: 'row' });
+});
+
 describe('the latest backup', () => {
   it('is not one that was taken in the middle of a restore', async () => {
     const task = await stoppedInRepair();
@@ -100,6 +115,31 @@ describe('the latest backup', () => {
     );
     await d.sctoolOk(...command!.replaceAll("'", '').split(' '), '--wait');
     d.sim.assertRows(ORDERS, { newest: 'row' });
+
+    const { task } = await d.runTask('backup', { location });
+    await d.sctoolOk('backup', 'update', task, '-K', '*,!shop.carts');
+    await startAgain(d, task);
+    const again = await d.sctool(
+      'restore',
+      '-L',
+      location[0]!,
+      '-T',
+      'latest',
+      '--restore-tables',
+      '--dry-run',
+    );
+    expect(again.stderr).toMatch(/passes over the newer .* without shop.carts/);
+    await d.sctoolOk('backup', 'delete', '-L', location[0]!, '-T', full.snapshot_tag);
+    const last = await d.sctool(
+      'restore',
+      '-L',
+      location[0]!,
+      '-T',
+      'latest',
+      '--restore-tables',
+      '--dry-run',
+    );
+    expect(last.stderr).toMatch(/which lacks shop.carts; the newest backup of that is sm_/);
     d.sim.execute('DROP TABLE shop.carts');
   });
 });
@@ -148,10 +188,16 @@ it('a validation without locations follows the backup task to another bucket', a
 
 it('names what a forgotten restore has left, with statements that mend it', async () => {
   const schema = schemaOf(d);
+  const nightly = await d.runTask('backup', { location: [newLocation('forgotten')], retention: 1 });
   d.sim.execute(`DROP INDEX shop.orders_value_idx;
 ALTER TABLE ${ORDERS} WITH tombstone_gc = {'mode': 'disabled', 'propagation_delay_in_seconds': '77'}`);
   const stranded = 'tombstone collection is off for shop.orders';
   expect((await d.sctool('report')).stdout).toContain(stranded);
+
+  await startAgain(d, nightly.task);
+  expect(await d.sctoolOk('backup', 'list', '-L', 'localstorage:forgotten')).toMatch(
+    new RegExp(`${nightly.progress.snapshot_tag} .*KEPT: the newest that has shop.orders`),
+  );
 
   const { run } = await d.runTask('restore', restore);
   for (const notice of run.notices)

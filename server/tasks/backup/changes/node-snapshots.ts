@@ -46,8 +46,14 @@ export function resumableSnapshots(now: () => number): ChangeKind<Snapshots> {
 
 const RESUMABLE = 'backup_snapshot_resumable';
 
-export function isSnapshotChange({ kind }: { kind: string }): boolean {
-  return kind === RESUMABLE || kind === passingSnapshots.name;
+/** A restore that was left half way may have spoilt the data, and then the old backups are the good ones. */
+export async function changeThatStopsPurges(
+  journal: Journal,
+  clusterId: string,
+): Promise<{ description: string } | undefined> {
+  return (await journal.outstanding(clusterId)).find(
+    ({ kind, inUse }) => !inUse && kind !== RESUMABLE && kind !== passingSnapshots.name,
+  );
 }
 
 export async function listResumable(journal: Journal, clusterId: string): Promise<Snapshots[]> {

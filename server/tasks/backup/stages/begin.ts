@@ -1,7 +1,7 @@
 import { formatStorage } from '../../../../common/backup-format/location.ts';
 import { BACKUP_RECORD_FORMAT } from '../../../../common/backup-format/manifest.ts';
 import { snapshotTagTime } from '../../../../common/backup-format/snapshot-tag.ts';
-import { formatTable, type TableName } from '../../../../common/tables/table-name.ts';
+import { type TableName } from '../../../../common/tables/table-name.ts';
 import { MINUTE } from '../../../../common/time/duration.ts';
 import { describeRestoring } from '../../../catalogue/shortfalls.ts';
 import { resolveTarget, type Target } from '../plan/target.ts';
@@ -13,6 +13,7 @@ export interface Beginning {
   tag: string;
   takenAt: number;
   restoring: TableName[];
+  tombstonesOff: TableName[];
 }
 
 /** Checks all that can be checked, and chooses the tag. */
@@ -36,22 +37,28 @@ export async function begin(run: Run): Promise<Beginning> {
     run.notice(
       `the backup ${backups[0]?.tag} is dated in the future, and new tags must follow it; "sctool backup list" shows when each was taken`,
     );
-  const taken = new Set(target.tables.map(formatTable));
-  const restoring = (await needs.tablesBeingRestored(run.clusterId)).filter((table) =>
-    taken.has(formatTable(table)),
+  // By the selection, since a table may have been dropped to start its restore afresh.
+  const restoring = (await needs.tablesBeingRestored(run.clusterId)).filter(
+    run.properties.selection.has,
   );
   for (const doubt of describeRestoring(restoring))
     run.notice(
-      `the backup ${doubt}; finish that with "sctool start", or give it up with "sctool restore rollback"`,
+      `the backup ${doubt}; finish that restore, or give it up with "sctool restore rollback"`,
     );
+  const stranded = await needs.tablesLookingRestored(
+    run.cluster,
+    target.tables,
+    topology.capabilities,
+  );
+  const tombstonesOff = stranded.map(({ keyspace, table }) => ({ keyspace, table }));
   await run.checkpoints.clear();
   run.progress.begin(tag, target.dcs, target.nodes);
-  return { target, tag, takenAt: isAhead ? now : snapshotTagTime(tag), restoring };
+  return { target, tag, takenAt: isAhead ? now : snapshotTagTime(tag), restoring, tombstonesOff };
 }
 
 export function planOf(
   run: Run,
-  { target, tag, takenAt, restoring }: Beginning,
+  { target, tag, takenAt, restoring, tombstonesOff }: Beginning,
   schema: SchemaFile[],
 ): Plan {
   return {
@@ -81,6 +88,7 @@ export function planOf(
       taken_at: new Date(takenAt).toISOString(),
       ...target.thinSpots,
       restoring: restoring.length > 0 ? restoring : undefined,
+      tombstones_off: tombstonesOff.length > 0 ? tombstonesOff : undefined,
       schema_files: schema.map(({ record }) => record),
     },
     reached: 'snapshot',

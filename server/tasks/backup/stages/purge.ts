@@ -4,7 +4,7 @@ import { BACKUP_TYPE } from '../../../catalogue/backup-tasks.ts';
 import { findRefusal, removeBackups, tidyTrees } from '../../../catalogue/removal.ts';
 import { policiesOf, staleBackups } from '../../../catalogue/retention.ts';
 import type { StoredBackup } from '../../../catalogue/stored-backup.ts';
-import { isSnapshotChange, listResumable } from '../changes/node-snapshots.ts';
+import { changeThatStopsPurges, listResumable } from '../changes/node-snapshots.ts';
 import { readCircumstances } from '../plan/retention-circumstances.ts';
 import type { Run } from '../run-state.ts';
 
@@ -12,9 +12,7 @@ import type { Run } from '../run-state.ts';
 export async function purge(run: Run, sparedTag?: string): Promise<void> {
   const { clusterId, signal } = run;
   const { journal, catalogue, tasks, clock, pins, findings, metrics } = run.needs;
-  // A restore that was left half way may have spoilt the data, and then the old backups are the good ones.
-  const outstanding = await journal.outstanding(clusterId);
-  const change = outstanding.find((entry) => !entry.inUse && !isSnapshotChange(entry));
+  const change = await changeThatStopsPurges(journal, clusterId);
   if (change)
     return run.notice(`nothing is purged while a change is outstanding: ${change.description}`);
 

@@ -1,5 +1,7 @@
 import { snapshotTagAt, snapshotTagTime } from '../../../../common/backup-format/snapshot-tag.ts';
 import { invalid } from '../../../../common/errors.ts';
+import { formatTable } from '../../../../common/tables/table-name.ts';
+import { summarize } from '../../../../common/text/summarize.ts';
 import { DAY } from '../../../../common/time/duration.ts';
 import {
   describeLeftOut,
@@ -86,6 +88,11 @@ function reportLeftOut({ backup, options, omit }: Planning): void {
     ...describeRestoring(restoring?.filter(isWanted)),
   ];
   for (const lack of [...lacks, ...doubts]) omit(`the backup ${lack}`);
+  const off = backup.record?.tombstones_off?.filter(isWanted).map(formatTable) ?? [];
+  if (off.length > 0)
+    omit(
+      `tombstone collection of ${summarize(off)} was off at the backup; if an unfinished restore left it so, rows are missing, and an earlier backup has them`,
+    );
 }
 
 /** ScyllaDB Manager does not record which nodes took part, so only its other backups can tell. */

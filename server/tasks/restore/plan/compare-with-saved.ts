@@ -22,7 +22,7 @@ export function compareWithSaved(
   for (const view of viewsIn(saved, ofCql)) {
     if (known.has(subjectOf(view))) continue;
     omit(
-      `the backup has ${view.type} ${view.keyspace}.${view.name}, which the cluster lacks; if it is wanted, run after the restore: ${view.create.replace(/\s*\n\s*/g, ' ')};`,
+      `the backup has ${view.type} ${view.keyspace}.${view.name}, which the cluster lacks; if it is wanted, run after the restore: ${onOneLine(view.create)};`,
     );
   }
   for (const table of withRestoreSettings(tables, capabilities, leftovers)) {
@@ -37,4 +37,8 @@ export function compareWithSaved(
       `tombstone collection of ${formatTable(table)} is off, but was on at the backup; unless that is meant, run after the restore: ${alterStatement(table, rule)};`,
     );
   }
+}
+
+function onOneLine(cql: string): string {
+  return cql.replace(/('[^']*'|"[^"]*")|\s*\n\s*/g, (_, quoted?: string) => quoted ?? ' ');
 }

@@ -19,11 +19,11 @@ export async function fixLatest(
   return { snapshot_tag: backup.tag, source_cluster_id: backup.clusterId, was_latest: true };
 }
 
-/** The one backup that the tag means, and those that `latest` has passed over. Every location must be readable. */
+/** The one backup that the tag means, and for `latest` the others. Every location must be readable. */
 export async function findBackup(
   request: PlanRequest,
   topology: Topology,
-): Promise<{ backup: StoredBackup; newer: StoredBackup[] }> {
+): Promise<{ backup: StoredBackup; newer: StoredBackup[]; older: StoredBackup[] }> {
   const { needs, options, signal } = request;
   const { snapshot_tag, source_cluster_id: clusterId, locations } = options;
   const tag = snapshot_tag === LATEST ? undefined : snapshot_tag;
@@ -50,8 +50,9 @@ export async function findBackup(
     throw invalid(
       `tasks ${backup.taskId} and ${other.taskId} both have a backup ${tag} in ${where}`,
     );
-  const newer = backups.slice(0, backups.indexOf(backup)).filter((one) => isComplete(one, request));
-  return { backup, newer };
+  const others = backups.filter((one) => one === backup || isComplete(one, request));
+  const at = others.indexOf(backup);
+  return { backup, newer: others.slice(0, at), older: others.slice(at + 1) };
 }
 
 /** The newest complete backup that has all of the selection. */

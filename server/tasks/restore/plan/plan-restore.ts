@@ -21,7 +21,7 @@ import { checkTargets } from './check-targets.ts';
 import { compareWithSaved } from './compare-with-saved.ts';
 import { findBackup } from './find-backup.ts';
 import { indexSources, type IndexedNode } from './index-sources.ts';
-import { warnOfNewer } from './newer-backups.ts';
+import { warnOfNewer, warnOfOlder } from './other-backups.ts';
 import { checkSameReplicas, pairNodes } from './pair-nodes.ts';
 import { checkPatterns, pairTables } from './pair-tables.ts';
 import { loadFillsViews, readOriginals } from './read-originals.ts';
@@ -60,7 +60,7 @@ export async function planRestore(
   const { needs, cluster, options, signal } = request;
   const topology = await cluster.readTopology(signal);
   const nodes = requireLive(topology.nodes);
-  const { backup, newer } = await findBackup(request, topology);
+  const { backup, newer, older } = await findBackup(request, topology);
   const warnings = [...topology.releaseNotices];
   const omissions: string[] = [];
   const planning: Planning = {
@@ -79,6 +79,7 @@ export async function planRestore(
   await checkBackupNodes(planning);
   const files = await readSchemaFiles(planning);
   const saved = files.cql && Schema.parse(files.cql.map((row) => row.cql_stmt));
+  if (saved) warnOfOlder(planning, older, saved);
   const live = await readLiveSchema(cluster);
   const { tables: clusterTables } = await readTables(cluster, topology, signal);
   const inventory = new Map(clusterTables.map((table) => [formatTable(table), table]));

@@ -7,6 +7,7 @@ import { isLive, requireLive, type Topology } from '../../../cluster/topology.ts
 import { readTableSettings } from '../../../schema/live/table-settings.ts';
 import { measureOnNodes } from '../../../schema/live/table-sizes.ts';
 import { readTruncations } from '../../../schema/live/truncations.ts';
+import { heldTombstones, isHolding, ruleOf } from '../changes/held-tombstones.ts';
 import { isLoaded, type LoadBasis } from '../ledger.ts';
 import type { Run } from '../run-state.ts';
 
@@ -21,7 +22,7 @@ export async function forgetVanishedData(
   run: Run,
   bySize: 'always' | 'without a record' | 'never',
 ): Promise<boolean> {
-  const { cluster, context, ledger, options, signal } = run;
+  const { changes, cluster, context, ledger, options, signal } = run;
   const topology = await cluster.readTopology(signal);
   const before = ledger.state.basis;
   const now = {
@@ -41,8 +42,18 @@ export async function forgetVanishedData(
     ? undefined
     : before?.hostIds.find((hostId) => !topology.node(hostId));
 
+  const held =
+    ledger.isPast('REPAIR') || !ledger.isPast('DISABLE_TGC')
+      ? []
+      : await changes.entries(heldTombstones);
+
   function causeOfLoss(table: TargetTable, size: number | undefined): string | undefined {
-    if (settings?.get(formatTable(table))?.id !== table.tableId) return 'it was dropped';
+    const live = settings?.get(formatTable(table));
+    if (live?.id !== table.tableId) return 'it was dropped';
+    // A table can be made anew under its old ID, but then has its old setting too.
+    const wasHeld = held.some(({ subject }) => subject === formatTable(table));
+    if (wasHeld && !isHolding(ruleOf(live, topology.capabilities.tombstoneGc)))
+      return 'it was made anew, or has collected tombstones';
     if (wasTruncated(table.tableId, before, now)) return 'it was truncated';
     if (departed !== undefined) return `node ${departed} has left the cluster`;
     return size === 0 ? 'it has no files' : undefined;
@@ -90,6 +101,7 @@ async function truncationsOn(
 function wasTruncated(tableId: string, before: LoadBasis | undefined, now: LoadBasis): boolean {
   const [earlier, later] = [before?.truncations, now.truncations];
   if (!earlier || !later) return false;
-  const slackMs = earlier.hostId === later.hostId ? 0 : SAME_TRUNCATION_MS;
-  return (later.times[tableId] ?? 0) > (earlier.times[tableId] ?? 0) + slackMs;
+  const [then, since] = [earlier.times[tableId] ?? 0, later.times[tableId] ?? 0];
+  // Dropping a table erases its record.
+  return earlier.hostId === later.hostId ? since !== then : since > then + SAME_TRUNCATION_MS;
 }

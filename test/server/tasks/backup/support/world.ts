@@ -173,6 +173,7 @@ export class World {
       turns: new BucketTurns(),
       metrics: new BackupMetrics(registry),
       tablesBeingRestored: async () => this.restoring,
+      tablesLookingRestored: async () => [],
       clock: this.clock,
       config: this.config,
     };

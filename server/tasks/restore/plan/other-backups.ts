@@ -3,6 +3,7 @@ import { formatTable, type TableName } from '../../../../common/tables/table-nam
 import { sctoolLine } from '../../../../common/text/suggested-command.ts';
 import { summarize } from '../../../../common/text/summarize.ts';
 import type { StoredBackup } from '../../../catalogue/stored-backup.ts';
+import type { Schema } from '../../../schema/schema.ts';
 import type { Planning } from './restore-plan.ts';
 
 /** Whoever asks for the latest backup expects the last one, and must hear why it is another. */
@@ -32,6 +33,29 @@ export function warnOfNewer(planning: Planning, newer: readonly StoredBackup[]):
         ? `; to take the newest instead, run: ${commandFor(planning, newest)}`
         : '';
     omit(`latest is ${backup.tag}, which passes over the newer ${tags}, ${flaw}${advice}`);
+  }
+}
+
+/** A task that has since left a table out makes newer backups, which lack it. */
+export function warnOfOlder(
+  { backup, options, ownTables, omit }: Planning,
+  older: readonly StoredBackup[],
+  saved: Schema,
+): void {
+  const seen = new Set(backup.tables.map(formatTable));
+  for (const { tag, tables } of options.restore_tables ? older : []) {
+    const only = tables
+      .filter(
+        (table) =>
+          options.selection.has(table) && !ownTables.purposeOf(table) && saved.table(table),
+      )
+      .map(formatTable)
+      .filter((name) => !seen.has(name));
+    for (const name of only) seen.add(name);
+    if (only.length > 0)
+      omit(
+        `latest is ${backup.tag}, which lacks ${summarize(only)}; the newest backup of that is ${tag}, so restore it with -T ${tag} and --keyspace`,
+      );
   }
 }
 
