@@ -187,7 +187,7 @@ export class EventfulHistory {
       ...TABLES.filter((table) => sim.tombstoneGc(table).mode === 'disabled').map(
         (table) => `tombstone_gc of ${table}`,
       ),
-      ...(schemaOf(this.#d).some((cql) => /^CREATE INDEX by_value/.test(cql))
+      ...(schemaOf(this.#d).some((cql) => cql.startsWith('CREATE INDEX by_value'))
         ? []
         : ['the loss of the index']),
       // No backup tells what these were, so a server that has lost its state cannot.
