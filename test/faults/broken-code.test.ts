@@ -63,7 +63,9 @@ const BUGS: {
     plan: {
       operation: 'restore',
       faults: [],
-      deeds: [{ name: 'truncate a table', step: 'node', matching: 'repair', at: 1, severity: 0 }],
+      deeds: [
+        { name: 'truncate a table', step: 'node', matching: 'repair_async', at: 1, severity: 0 },
+      ],
     },
     breach: /the run says DONE, but shop.orders lacks/,
   },
@@ -74,7 +76,9 @@ const BUGS: {
     to: 'if (false)',
     plan: {
       operation: 'restore',
-      faults: [{ name: 'stop the task', step: 'node', matching: 'repair', at: 1, severity: 0 }],
+      faults: [
+        { name: 'stop the task', step: 'node', matching: 'repair_async', at: 1, severity: 0 },
+      ],
       deeds: [{ name: 'replace a node', step: 'pause', at: 1, severity: 0 }],
     },
     breach: /the run says DONE, but \S+ lacks/,

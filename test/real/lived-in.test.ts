@@ -20,6 +20,7 @@ import {
   run,
   storedFiles,
   withoutToc,
+  yaml,
 } from './lived-in.ts';
 
 describe('SSTables that were streamed whole', () => {
