@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { writeNodeFiles } from '../../sandbox/cassandra/node-files.ts';
 import { runProgram } from '../../sandbox/launcher/programs.ts';
+import { splitStatements } from '../../server/schema/cql/tokens.ts';
 import { startAgain } from '../e2e/restore/shop.ts';
 import { flush, rewriteTable } from '../histories/node-steps.ts';
 import {
