@@ -28,7 +28,7 @@ describe.each(['5.0', '4.1'])('the engine of Cassandra %s', (release) => {
       return fixture.load({ ...target, mode: 'stream', directory });
     };
     await expect(loadAfter(async (path) => path.endsWith('-Index.db') && rm(path))).rejects.toThrow(
-      /has no Index.db/,
+      /has no \S+-Index.db/,
     );
     await expect(loadAfter((path) => rename(path, path.replace('/nb-', '/oa-')))).rejects.toThrow(
       /cannot read the format "oa"/,
