@@ -103,12 +103,12 @@ export async function readSummary({ components }: LocalSSTable): Promise<Summary
 }
 
 /**
- * The file may hold the only copy of some rows, so the advice is never to part with it. A scrub
- * drops what it cannot copy, and on Cassandra then writes a wrong digest, so it is the last resort.
+ * The file may hold the only copy of some rows, so the advice is never to part with it. Nor is it to
+ * scrub: Cassandra 5.0 then drops sound partitions, and can hang.
  */
 export function rottenSSTable(problem: string, cause?: unknown): Error {
   return failed(
-    `${problem}; the SSTable may be damaged on this node: keep its files, check the disk, rewrite the table with \`nodetool upgradesstables -a\` (after a scrub, if that fails), then repair it`,
+    `${problem}; the SSTable may be damaged on this node: keep its files, and check the disk; until it is mended, stop this node's agent to back up from the other replicas`,
     cause,
   );
 }

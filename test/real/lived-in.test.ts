@@ -87,7 +87,7 @@ describe('SSTables that were streamed whole', () => {
   });
 });
 
-it('an SSTable that a scrub left with a wrong digest fails the backup, whose advice works', async () => {
+it('an SSTable that a scrub has damaged fails the backup, whose advice works', async () => {
   await createKeyspace('scrubbed');
   await run(`CREATE TABLE scrubbed.t (k int, c int, v text, PRIMARY KEY (k, c))
     WITH compression = {'class': 'LZ4Compressor', 'chunk_length_in_kb': 1}`);
@@ -101,13 +101,14 @@ it('an SSTable that a scrub left with a wrong digest fails the backup, whose adv
 
   const task = await d.startTask('backup', { location: [d.location], keyspace: ['scrubbed'] });
   const { run: failed } = await d.waitForStatus(task, 'ERROR');
-  expect(failed.cause).toMatch(/is damaged.*`nodetool upgradesstables -a`.*then repair it/);
+  expect(failed.cause).toMatch(/is damaged.*stop this node's agent/);
 
-  await rewriteTable(node, 'scrubbed', 't', 'upgradesstables');
-  await d.runTask('repair', { keyspace: ['scrubbed'] });
-  const tag = await backUp('scrubbed');
-  await run('TRUNCATE scrubbed.t');
-  await restoreOk(tag);
+  await d.agents[0]!.stop();
+  const { progress } = await d
+    .runTask('backup', { location: [d.location], keyspace: ['scrubbed'] })
+    .finally(() => d.agents[0]!.start());
+  await run('DROP KEYSPACE scrubbed');
+  await restoreOk(progress.snapshot_tag, '--restore-schema', '-K', 'scrubbed');
   expect(await countOn(0, 'scrubbed.t')).toBe(9);
 });
 
@@ -406,14 +407,14 @@ describe('a table that is not empty', () => {
 });
 
 it('a table that is truncated between two runs of its restore is loaded again', async () => {
-  await createKeyspace('emptied');
-  await run('CREATE TABLE emptied.t (k int PRIMARY KEY, v blob)');
+  await createKeyspace('halted');
+  await run('CREATE TABLE halted.t (k int PRIMARY KEY, v blob)');
   for (const k of [1, 2, 3]) {
-    await d.cql('INSERT INTO emptied.t (k, v) VALUES (?, ?)', [k, randomBytes(1_500_000)]);
-    for (const node of d.cassandra.nodes) await flush(node, 'emptied');
+    await d.cql('INSERT INTO halted.t (k, v) VALUES (?, ?)', [k, randomBytes(1_500_000)]);
+    for (const node of d.cassandra.nodes) await flush(node, 'halted');
   }
-  const snapshot_tag = await backUp('emptied');
-  await run('TRUNCATE emptied.t');
+  const snapshot_tag = await backUp('halted');
+  await run('TRUNCATE halted.t');
   const slowly = {
     location: [d.location],
     restore_tables: true,
@@ -425,12 +426,12 @@ it('a table that is truncated between two runs of its restore is loaded again', 
   await d.waitFor(task, ({ progress }) => progress?.restored > 0);
   await d.apiOk('PUT', `task/${task}/stop`);
   await d.waitForStatus(task, 'STOPPED');
-  await run('TRUNCATE emptied.t');
+  await run('TRUNCATE halted.t');
 
   await d.sctoolOk('restore', 'update', task, '--rate-limit', '0');
   const { run: last } = await startAgain(d, task);
   expect(last.notices.join()).toContain('since it was truncated');
-  expect(await countOn(0, 'emptied.t')).toBe(3);
+  expect(await countOn(0, 'halted.t')).toBe(3);
 });
 
 it('what a restore wrote to a view outlasts a crash', async () => {
