@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { indexSource } from '../../../../agent/restore/stored-sstables.ts';
+import { parseLocation } from '../../../../common/backup-format/location.ts';
 import { decodeManifest, encodeManifest } from '../../../../common/backup-format/manifest.ts';
 import { failed, unavailable } from '../../../../common/errors.ts';
 import { sstable } from '../backup/support/scripted-node.ts';
@@ -39,6 +41,24 @@ describe('archived files', () => {
     object.archive = 'thawed';
     expect((await validate(world)).error).toBeUndefined();
     await world.expectRestorable(first, second);
+  });
+
+  it("stop a restore's plan, with the way to thaw them", async () => {
+    const { world, task, keyOf, second: tag } = await twoBackups();
+    const { hostId, dc } = world.node(0);
+    const request = {
+      id: { clusterId: world.clusterId, taskId: task.id, tag, dc, hostId },
+      tables: [{ keyspace: 'shop', table: 'orders' }],
+    };
+    const bucket = await world.buckets.open(parseLocation('s3:backups'));
+    const index = () =>
+      indexSource(bucket, request, { rule: () => [], signal: new AbortController().signal });
+    const object = world.objects.get(keyOf('me-1-big-Data.db'))!;
+
+    object.archive = 'frozen';
+    await expect(index()).rejects.toThrow(/Data.db: it is archived; thaw .*restore-object/);
+    object.archive = 'thawed';
+    expect((await index()).directories).toMatchObject([{ damaged: [], sstables: { length: 2 } }]);
   });
 
   it('are replaced on Azure too, which overwrites none', async () => {
