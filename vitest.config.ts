@@ -27,7 +27,7 @@ const NOT_QUICK = testsIn(
   'server/scheduler/year',
   'server/tasks/backup/{model,purge}',
   'server/tasks/health/',
-  'server/tasks/repair/earlier-work',
+  'server/tasks/repair/{earlier-work,planning,range-runs}',
 );
 
 /** Simulated nodes and buckets make many small files, and agents sync each. */
