@@ -155,6 +155,7 @@ async function serve(config: ServerConfig, around: Surroundings, seat: Seat): Pr
     pins,
     turns,
     metrics: new BackupMetrics(metrics),
+    store,
     tablesBeingRestored: (id) => tablesBeingRestored({ journal, store }, id),
     tablesLookingRestored: async (cluster, tables, capabilities) =>
       withRestoreSettings(tables, capabilities, await readLeftovers(journal, cluster)),
@@ -201,7 +202,15 @@ async function serve(config: ServerConfig, around: Surroundings, seat: Seat): Pr
 
   const backupGraceMs = config.report.backup_grace;
   registerServerMetrics(metrics, { clusters, records, suspensions });
-  registerReportMetrics(metrics, { clusters, records, journal, findings, backupGraceMs });
+  registerReportMetrics(metrics, {
+    clusters,
+    records,
+    journal,
+    findings,
+    store,
+    clock,
+    backupGraceMs,
+  });
   if (config.prometheus && !mandate) collectDefaultMetrics({ register: metrics });
   const notifier = new Notifier(
     { clusters, records, repairs, metrics, store, clock, log },
@@ -228,6 +237,7 @@ async function serve(config: ServerConfig, around: Surroundings, seat: Seat): Pr
       repairs,
       catalogue,
       findings,
+      store,
       clock,
       backupGraceMs,
       probeTimeoutMs,

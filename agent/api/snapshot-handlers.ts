@@ -14,6 +14,7 @@ export function snapshotHandlers(engine: Engine): Handler[] {
       turns.run(tag, async () => {
         // An earlier attempt may have got half way, and the node refuses a tag that any table has.
         await engine.deleteSnapshot(tag);
+        const began = new Date().toISOString();
         for (const [keyspace, group] of groupBy(tables, (table) => table.keyspace)) {
           signal.throwIfAborted();
           await engine.takeSnapshot(
@@ -22,7 +23,7 @@ export function snapshotHandlers(engine: Engine): Handler[] {
             group.map(({ table }) => table),
           );
         }
-        return {};
+        return { began, ended: new Date().toISOString() };
       }),
     ),
     handleCall(deleteSnapshot, async ({ tag }) => {

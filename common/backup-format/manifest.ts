@@ -71,7 +71,14 @@ export const backupRecordShape = z.object({
   /** The database that was backed up, which decides what its SSTables must have. */
   engine: z.string(),
   /** Every node that took part, with its location as `provider:bucket[/prefix]`. */
-  nodes: z.array(nodeShape.extend({ location: z.string() })),
+  nodes: z.array(
+    nodeShape.extend({
+      location: z.string(),
+      /** As RFC 3339, by the node's own clock. */
+      snapshot_began: z.string().optional(),
+      snapshot_ended: z.string().optional(),
+    }),
+  ),
   /** Nodes of the chosen datacenters that were down. */
   down_nodes: z.array(nodeShape),
   /** Tables that were asked for, and whose data no snapshot can hold. */
@@ -97,6 +104,12 @@ export const backupRecordShape = z.object({
       }),
     )
     .optional(),
+  /** Set if a restore took it before it truncated these tables. Its task is that restore. */
+  safety: z.boolean().optional(),
+  /** Set if its task missed a slot: when the task's previous backup was taken, as RFC 3339. */
+  gap_since: z.string().optional(),
+  /** The file of row samples, which every location holds. A backup is whole without it. */
+  samples: checksumShape.optional(),
   /** The schema files, which every location holds. */
   schema_files: z.array(checksumShape.extend({ path: z.string() })),
 });

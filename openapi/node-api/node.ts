@@ -188,7 +188,8 @@ export const takeSnapshot = defineJob({
   summary: 'Flush and snapshot tables, replacing any snapshot that has the tag',
   request: z.object({ tag: snapshotTag, tables }),
   progress: nothing,
-  result: nothing,
+  /** By the node's clock. An agent of an earlier release gives none. */
+  result: z.object({ began: z.string().optional(), ended: z.string().optional() }),
 });
 
 export const listSnapshotTags = defineCall({

@@ -1,4 +1,5 @@
 import type { Logger } from '../../common/service/logger.ts';
+import type { Schedule } from './schedule.ts';
 
 /** A task's properties as the user sent them. */
 export type RawProperties = Record<string, unknown>;
@@ -86,7 +87,7 @@ export interface TaskKind<Properties = unknown, Progress = unknown> {
 
   /** The dry run's plan in its wire shape. It changes nothing. */
   preview?(
-    task: TaskSpec<Properties> & { periodMs?: number },
+    task: TaskSpec<Properties> & { periodMs?: number; schedule: Schedule },
     signal: AbortSignal,
   ): Promise<unknown>;
 
@@ -118,5 +119,13 @@ export interface TaskDirectory {
   tasksOfType(
     clusterId: string,
     type: string,
-  ): Promise<{ id: string; enabled: boolean; deleted: boolean; properties: RawProperties }[]>;
+  ): Promise<
+    {
+      id: string;
+      enabled: boolean;
+      deleted: boolean;
+      properties: RawProperties;
+      schedule: Schedule;
+    }[]
+  >;
 }

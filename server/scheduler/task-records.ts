@@ -57,10 +57,11 @@ export class TaskRecords implements TaskDirectory {
   async tasksOfType(clusterId: string, type: string): ReturnType<TaskDirectory['tasksOfType']> {
     return this.ofCluster(clusterId, { withDeleted: true })
       .filter((task) => task.type === type)
-      .map(({ id, enabled, deleted = false, properties }) => ({
+      .map(({ id, enabled, deleted = false, properties, schedule }) => ({
         id,
         enabled,
         deleted,
+        schedule,
         properties: withPlainKeys(properties) as RawProperties,
       }));
   }

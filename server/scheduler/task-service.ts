@@ -131,7 +131,7 @@ export class TaskService {
     requireUsableName(draft.name);
     if (!kind.preview) throw invalid(`type: tasks of the type "${draft.type}" have no dry run`);
     const periodMs = longestGap(draft.schedule, draft.createdAt);
-    return kind.preview({ ...kinds.specOf(draft), periodMs }, signal);
+    return kind.preview({ ...kinds.specOf(draft), periodMs, schedule: draft.schedule }, signal);
   }
 
   /** Does nothing to a task that is running. */

@@ -15,7 +15,10 @@ export function registerReportMetrics(
     journal,
     findings,
     backupGraceMs,
-  }: Pick<ReportSources, 'clusters' | 'records' | 'journal' | 'findings' | 'backupGraceMs'>,
+  }: Pick<
+    ReportSources,
+    'clusters' | 'records' | 'journal' | 'findings' | 'store' | 'clock' | 'backupGraceMs'
+  >,
 ): void {
   function taskGauge(name: string, help: string, read: (task: Task) => number | undefined): void {
     addScrapedGauge(registry, name, help, ['cluster', 'type', 'task'], () =>

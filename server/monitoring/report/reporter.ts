@@ -16,6 +16,7 @@ import type { ClusterRegistry } from '../../cluster/registry.ts';
 import type { RunHistory } from '../../scheduler/run-history.ts';
 import type { TaskRecords } from '../../scheduler/task-records.ts';
 import { labelOf, type Task } from '../../scheduler/task.ts';
+import type { Store } from '../../store/store.ts';
 import { probeCluster } from '../../tasks/health/cluster-status.ts';
 import type { RepairService } from '../../tasks/repair/repair-service.ts';
 import { readLeftovers, withRestoreSettings } from '../../tasks/restore/changes/leftovers.ts';
@@ -38,6 +39,7 @@ export interface ReportSources {
   repairs: RepairService;
   catalogue: Catalogue;
   findings: Findings;
+  store: Store;
   clock: Clock;
   backupGraceMs: number | undefined;
   probeTimeoutMs: number;

@@ -18,6 +18,7 @@ import type { Changes, Journal } from '../../cluster/journal.ts';
 import type { Topology } from '../../cluster/topology.ts';
 import type { RunContext, TaskDirectory } from '../../scheduler/task-kind.ts';
 import type { ClusterTable } from '../../schema/live/table-inventory.ts';
+import type { Store } from '../../store/store.ts';
 import { limitForDc, type DcLimit } from '../dc-limit.ts';
 import type { BackupMetrics } from './metrics.ts';
 import type { BackupOptions } from './options.ts';
@@ -35,6 +36,7 @@ export interface BackupNeeds {
   pins: Pins;
   turns: BucketTurns;
   metrics: BackupMetrics;
+  store: Store;
   /** The tables that unfinished restores have begun on. */
   tablesBeingRestored: (clusterId: string) => Promise<TableName[]>;
   /** Those of `tables` that have a restore's settings, though none is on record. */

@@ -37,9 +37,9 @@ async function backUp(run: Run): Promise<void> {
 async function snapshotAndUpload(run: Run): Promise<Backup> {
   const beginning = await begin(run);
   const { target, tag } = beginning;
-  const snapshots = await takeSnapshots(run, target, tag);
+  const { snapshots, times } = await takeSnapshots(run, target, tag);
   const schema = await collectSchema(run, target, tag);
-  const backup = { plan: planOf(run, beginning, schema), nodes: target.nodes };
+  const backup = { plan: planOf(run, beginning, { schema, times }), nodes: target.nodes };
   await uploadAll(run, backup, prepareAll(run, backup, snapshots, schema));
   return backup;
 }

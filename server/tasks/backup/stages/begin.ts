@@ -7,6 +7,7 @@ import { describeRestoring } from '../../../catalogue/shortfalls.ts';
 import { resolveTarget, type Target } from '../plan/target.ts';
 import { scopeOf, type Plan, type Run } from '../run-state.ts';
 import type { SchemaFile } from './schema.ts';
+import type { SnapshotTimes } from './snapshot.ts';
 
 export interface Beginning {
   target: Target;
@@ -59,7 +60,7 @@ export async function begin(run: Run): Promise<Beginning> {
 export function planOf(
   run: Run,
   { target, tag, takenAt, restoring, tombstonesOff }: Beginning,
-  schema: SchemaFile[],
+  { schema, times }: { schema: SchemaFile[]; times: SnapshotTimes },
 ): Plan {
   return {
     tag,
@@ -78,6 +79,8 @@ export function planOf(
         dc,
         ip: address,
         location: formatStorage(location),
+        snapshot_began: times.get(hostId)?.began,
+        snapshot_ended: times.get(hostId)?.ended,
       })),
       down_nodes: target.downNodes.map(({ hostId, dc, address }) => ({
         node_id: hostId,

@@ -16,7 +16,14 @@ import type { Target, TargetNode } from '../plan/target.ts';
 import { jobId, poolsFor, type Run } from '../run-state.ts';
 import { readTabletRings, requireSteadyReplicas, type TabletRings } from './tablet-moves.ts';
 
-export async function takeSnapshots(run: Run, target: Target, tag: string): Promise<Snapshots> {
+/** By host ID. */
+export type SnapshotTimes = Map<string, { began?: string; ended?: string }>;
+
+export async function takeSnapshots(
+  run: Run,
+  target: Target,
+  tag: string,
+): Promise<{ snapshots: Snapshots; times: SnapshotTimes }> {
   run.progress.stage = 'SNAPSHOT';
   const { age_max: ageMax } = run.needs.config;
   const snapshots = {
@@ -35,10 +42,11 @@ export async function takeSnapshots(run: Run, target: Target, tag: string): Prom
   const hasTablets = target.tables.some((table) => usesTablets(table) || table.migrating);
   if (hasTablets) await pauseTabletBalancing(run.cluster, run.changes, run);
   const rings = await readTabletRings(run.topology, target.tables.filter(usesTablets), run.signal);
-  await recordSnapshots(run.changes, snapshots, () => snapshotNodes(run, target, tag));
+  const times: SnapshotTimes = new Map();
+  await recordSnapshots(run.changes, snapshots, () => snapshotNodes(run, target, tag, times));
   await requireSameOwners(run, target, rings);
   if (hasTablets) await run.changes.undo(tabletBalancing);
-  return snapshots;
+  return { snapshots, times };
 }
 
 /** Only a paused backup that writes elsewhere can still be resumed once this one has written. */
@@ -70,7 +78,12 @@ async function requireFreeDisk(
   }
 }
 
-async function snapshotNodes(run: Run, target: Target, tag: string): Promise<void> {
+async function snapshotNodes(
+  run: Run,
+  target: Target,
+  tag: string,
+  times: SnapshotTimes,
+): Promise<void> {
   const { clusterId: cluster, signal } = run;
   const pools = poolsFor(run.properties.snapshotParallel);
   const tables = target.tables.map(({ keyspace, table }) => ({ keyspace, table }));
@@ -79,17 +92,18 @@ async function snapshotNodes(run: Run, target: Target, tag: string): Promise<voi
       run.needs.metrics.set('snapshot', { cluster, keyspace, host }, taken);
   };
   let hasFailed = false;
-  await mapSettled(target.nodes, ({ agent, address, dc }) => {
+  await mapSettled(target.nodes, ({ agent, address, dc, hostId }) => {
     report(address, 0);
     return pools(dc)(async () => {
       if (hasFailed) return;
       try {
-        await agent.runJob(
+        const taken = await agent.runJob(
           takeSnapshot,
           jobId(run, tag, takeSnapshot),
           { tag, tables },
           { signal },
         );
+        times.set(hostId, taken);
         report(address, 1);
       } catch (error) {
         hasFailed = true;
