@@ -14,6 +14,7 @@ import { createMetricsApi } from './api/metrics-api.ts';
 import { nodeHandlers } from './api/node-handlers.ts';
 import { snapshotHandlers } from './api/snapshot-handlers.ts';
 import { backupHandlers } from './backup/backup-handlers.ts';
+import { sampleHandlers } from './backup/sample-handlers.ts';
 import { createBuckets } from './bucket/open-bucket.ts';
 import { catalogueHandlers } from './catalogue/catalogue-handlers.ts';
 import type { AgentConfig } from './config.ts';
@@ -47,6 +48,7 @@ export async function startAgent(config: AgentConfig): Promise<RunningAgent> {
     ...catalogueHandlers(buckets),
     ...backupHandlers({ engine, buckets, endpoints, transfers: config.rclone.transfers }),
     ...restoreHandlers({ engine, buckets, endpoints, transfers: config.rclone.transfers }),
+    ...sampleHandlers(engine, buckets),
     ...validateHandlers(buckets),
     ...repairHandlers(engine),
   ];

@@ -3,10 +3,10 @@
 export const FLOORS = {
   '': 'scripts  cli|web|server|agent  openapi  common',
   server:
-    'command.ts  main.ts|move-state.ts  peers  config.ts  api  monitoring  tasks  catalogue  schema  scheduler  cluster  leadership  store',
+    'command.ts  main.ts|move-state.ts  peers  config.ts  api  monitoring  tasks  catalogue  samples  schema  scheduler  cluster  leadership  store',
   'server/api': 'routes  wire  *  access',
   'server/monitoring': 'webhooks  report  *',
-  'server/tasks': 'cluster-lifecycle.ts  restore  backup|repair|validate|health|suspend  *',
+  'server/tasks': 'cluster-lifecycle.ts  drill  restore   backup|repair|validate|health|suspend  *',
   'server/tasks/backup':
     'kind.ts|library.ts  run.ts|preview.ts  stages  run-state.ts  plan  changes  *',
   'server/tasks/restore':
@@ -15,6 +15,7 @@ export const FLOORS = {
   'server/tasks/restore/plan': 'plan-restore.ts  schema  *',
   'server/tasks/repair':
     'kind.ts  repair-service.ts|preview.ts  run.ts  stages  *  plan  options.ts',
+  'server/tasks/drill': 'kind.ts  run.ts|preview.ts  plan  changes  *',
   'server/tasks/validate': 'kind.ts  run.ts  stages  *  plan',
   'server/schema': 'live  *  cql',
   'server/store': 'cql|sqlite  *',

@@ -44,6 +44,7 @@ const sections = {
     .strictObject({
       disk_space_free_min_percent: percent.default(10),
       age_max: duration.prefault('24h'),
+      sample_budget: positiveDuration.prefault('20s'),
       ...withoutEffect('long_polling_timeout_seconds permission_check_files_ttl'),
     })
     .prefault({}),

@@ -18,6 +18,7 @@ import { taskRoutes } from './api/routes/tasks.ts';
 import { timelineRoutes } from './api/routes/timeline.ts';
 import { BucketTurns } from './catalogue/bucket-turns.ts';
 import { Catalogue } from './catalogue/catalogue.ts';
+import { DrillLog } from './catalogue/drill-log.ts';
 import { Findings } from './catalogue/findings.ts';
 import { Pins } from './catalogue/pins.ts';
 import { AgentConnections } from './cluster/agent-transport.ts';
@@ -28,6 +29,7 @@ import { ClusterRegistry } from './cluster/registry.ts';
 import { tabletBalancing } from './cluster/tablet-balancing.ts';
 import type { ServerConfig } from './config.ts';
 import { steadyClock } from './leadership/election.ts';
+import { registerDrillMetrics } from './monitoring/drill-metrics.ts';
 import { registerReportMetrics } from './monitoring/report/metrics.ts';
 import { ScrapeTargets } from './monitoring/scrape-targets.ts';
 import { registerServerMetrics } from './monitoring/server-metrics.ts';
@@ -55,6 +57,7 @@ import { BackupMetrics } from './tasks/backup/metrics.ts';
 import type { BackupNeeds } from './tasks/backup/run-state.ts';
 import { ClusterLifecycle } from './tasks/cluster-lifecycle.ts';
 import { DefaultTasks } from './tasks/default-tasks.ts';
+import { createDrillKind } from './tasks/drill/kind.ts';
 import { createHealthcheckKind } from './tasks/health/kind.ts';
 import { createRepairKind, createTabletRepairKind } from './tasks/repair/kind.ts';
 import { RepairService } from './tasks/repair/repair-service.ts';
@@ -64,6 +67,7 @@ import {
   withRestoreSettings,
 } from './tasks/restore/changes/leftovers.ts';
 import { createRestoreKinds } from './tasks/restore/kind.ts';
+import type { RestoreNeeds } from './tasks/restore/run-state.ts';
 import { createSuspendKind } from './tasks/suspend/kind.ts';
 import { Suspender } from './tasks/suspend/suspender.ts';
 import { Suspensions } from './tasks/suspend/suspensions.ts';
@@ -143,6 +147,7 @@ async function serve(config: ServerConfig, around: Surroundings, seat: Seat): Pr
   const catalogue = new Catalogue(findings);
   const pins = new Pins(store, records);
   const turns = new BucketTurns();
+  const drills = new DrillLog(store, records);
 
   const suspender = new Suspender({ suspensions, records, scheduler, clock });
   const repairs = new RepairService({ clusters, store, clock, metrics, log }, config.repair);
@@ -162,7 +167,18 @@ async function serve(config: ServerConfig, around: Surroundings, seat: Seat): Pr
     clock,
     config: config.backup,
   };
-  const minFreePercent = config.restore.disk_space_free_min_percent;
+  const restoreNeeds: RestoreNeeds = {
+    clusters,
+    journal,
+    tasks: records,
+    catalogue,
+    findings,
+    pins,
+    repairs,
+    store,
+    clock,
+    minFreePercent: config.restore.disk_space_free_min_percent,
+  };
   const probeTimeoutMs = config.healthcheck.max_timeout;
   kinds.register(
     createHealthcheckKind({ clusters, metrics, timeoutMs: probeTimeoutMs }),
@@ -171,21 +187,8 @@ async function serve(config: ServerConfig, around: Surroundings, seat: Seat): Pr
     createValidateKind({ clusters, tasks: records, catalogue, findings, turns, clock }),
     createRepairKind({ clusters, journal, repairs, clock }),
     createTabletRepairKind({ clusters, journal, repairs, clock }),
-    ...createRestoreKinds(
-      {
-        clusters,
-        journal,
-        tasks: records,
-        catalogue,
-        findings,
-        pins,
-        repairs,
-        store,
-        clock,
-        minFreePercent,
-      },
-      metrics,
-    ),
+    ...createRestoreKinds(restoreNeeds, metrics),
+    createDrillKind({ ...restoreNeeds, drills }),
     ...(around.kinds ?? []),
   );
   const defaultTasks = new DefaultTasks(tasks, records, config.healthcheck);
@@ -211,9 +214,10 @@ async function serve(config: ServerConfig, around: Surroundings, seat: Seat): Pr
     clock,
     backupGraceMs,
   });
+  registerDrillMetrics(metrics, { clusters, drills });
   if (config.prometheus && !mandate) collectDefaultMetrics({ register: metrics });
   const notifier = new Notifier(
-    { clusters, records, repairs, metrics, store, clock, log },
+    { clusters, records, repairs, drills, metrics, store, clock, log },
     config.webhooks,
     backupGraceMs,
   );
@@ -235,6 +239,7 @@ async function serve(config: ServerConfig, around: Surroundings, seat: Seat): Pr
       journal,
       suspensions,
       repairs,
+      drills,
       catalogue,
       findings,
       store,

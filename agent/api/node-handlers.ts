@@ -6,6 +6,7 @@ import { VERSION } from '../../common/version.ts';
 import * as node from '../../openapi/node-api/node.ts';
 import type { Engine } from '../engine/engine.ts';
 import { handleCall, type Handler } from '../jobs/handler.ts';
+import { clearScratch } from '../restore/clear-scratch.ts';
 
 /** The operations that describe the node and switch its settings. */
 export function nodeHandlers(engine: Engine): Handler[] {
@@ -27,6 +28,13 @@ export function nodeHandlers(engine: Engine): Handler[] {
     handleCall(node.listKeyspaces, () => engine.keyspaces()),
     handleCall(node.describeRing, ({ keyspace, table }) => ringByHostId(engine, keyspace, table)),
     handleCall(node.measureTables, ({ tables }) => engine.tableSizes(tables)),
+    handleCall(node.countWrites, async ({ tables }) => ({
+      writes: await engine.writeCounts(tables),
+      generation: (await engine.describe()).generation,
+    })),
+    handleCall(node.clearScratchKeyspaces, ({ keyspaces }) =>
+      clearScratch(engine, keyspaces).then(done),
+    ),
     handleCall(node.measureDisk, () => fullestDisk(engine)),
     handleCall(node.awaitSchema, () => engine.awaitSchema().then(done)),
     handleCall(node.setTabletBalancing, ({ enabled, overtakes }) =>

@@ -1,5 +1,6 @@
 import {
   manifestKey,
+  samplesKey,
   schemaKeys,
   type NodeTree,
 } from '../../common/backup-format/bucket-layout.ts';
@@ -75,6 +76,7 @@ export async function protect(
   const manifest = await readManifest(bucket, { ...id, kind: 'final' }, options);
   const apply = (key: string): Promise<void> => applyProtection(locks, key, protection, options);
   if (withSchema) await mapSettled(manifest.drydock?.schema_files ?? [], ({ path }) => apply(path));
+  if (withSchema && manifest.drydock?.samples) await apply(samplesKey(id)).catch(ignoreAbsence);
   await forEachKey(namedKeys(id, manifest.index), apply);
   await apply(manifestKey({ ...id, kind: 'final' }));
   return manifest.index.map((entry) => countOf(entry, entry.files.length));
@@ -131,7 +133,7 @@ export async function release(
       await forEachKey(keys, releaseKey);
       counts.push(countOf(entry, keys.length));
     }
-    await forEachKey(schemaKeys(id), releaseKey);
+    await forEachKey([...schemaKeys(id), samplesKey(id)], releaseKey);
     await releaseKey(id.key);
   }
   return counts;

@@ -1,6 +1,7 @@
 import {
   manifestKey,
   nodeFilesPrefix,
+  samplesKey,
   schemaKeys,
   type NodeTree,
 } from '../../common/backup-format/bucket-layout.ts';
@@ -44,6 +45,7 @@ export async function withdraw(
     NODES_AT_ONCE,
   );
   await bucket.delete(schemaKeys(id), options);
+  await deleteUnlessProtected(bucket, samplesKey(id), options);
 }
 
 /**

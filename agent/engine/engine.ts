@@ -76,6 +76,9 @@ export interface Engine {
   /** Bytes on this node, in the order asked. A table that is gone counts 0. */
   tableSizes(tables: TableName[]): Promise<number[]>;
 
+  /** Rises with clients' writes, and not with loads or repairs. A table that is gone counts 0. */
+  writeCounts(tables: TableName[]): Promise<number[]>;
+
   /** Flushes and snapshots tables of a keyspace that lacks the tag. It may take the others too. */
   takeSnapshot(tag: string, keyspace: string, tables: string[]): Promise<void>;
   /** Deletes the tag from all tables. An unknown tag succeeds. */

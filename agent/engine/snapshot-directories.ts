@@ -33,7 +33,7 @@ export async function findSnapshots(dataDirectories: readonly string[]): Promise
   return [...found.values()];
 }
 
-async function subdirectories(path: string): Promise<string[]> {
+export async function subdirectories(path: string): Promise<string[]> {
   try {
     const entries = await readdir(path, { withFileTypes: true });
     return entries

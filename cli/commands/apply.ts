@@ -12,12 +12,13 @@ import { defineCommand } from '../parse/command.ts';
 import { print, printJson, printToStderr, printWarnings } from '../terminal.ts';
 import { backupSpec } from './backup/backup.ts';
 import { repairSpec } from './repair/repair.ts';
+import { drillSpec } from './restore/drill.ts';
 
 export const apply = defineCommand({
   name: 'apply',
-  summary: "Make a cluster's backup and repair tasks match a file",
+  summary: "Make a cluster's backup, repair and drill tasks match a file",
   description: [
-    'The YAML file has the lists backups and repairs. Each entry has a name, and the flags of "sctool backup" or "sctool repair" as keys, such as location, cron or rateLimit.',
+    'The YAML file has the lists backups, repairs and drills. Each entry has a name, and the flags of "sctool backup", "sctool repair" or "sctool restore drill" as keys, such as location, cron or rateLimit.',
     'It prints the difference. Nothing changes unless the server accepts every entry.',
   ],
   examples: ['apply -c prod -f tasks.yaml --dry-run', 'apply -c prod -f tasks.yaml --prune'],
@@ -31,7 +32,11 @@ export const apply = defineCommand({
   async run({ api, flags }) {
     // The YAML parser takes as long to load as all the rest of sctool.
     const { readTaskFile } = await import('../apply/task-file.ts');
-    const wanted = await readTaskFile(flags.file, { backups: backupSpec, repairs: repairSpec });
+    const wanted = await readTaskFile(flags.file, {
+      backups: backupSpec,
+      repairs: repairSpec,
+      drills: drillSpec,
+    });
     const cluster = api.cluster(flags.cluster);
     const changes = planChanges(wanted, await cluster.tasks({ all: true }), flags.prune ?? false);
 

@@ -1,5 +1,5 @@
 import { formatBytes } from '../../common/byte-size.ts';
-import { formatPercent } from '../../common/text/figures.ts';
+import { count, formatPercent } from '../../common/text/figures.ts';
 import type { BackupFigures, BackupProgress } from '../../openapi/manager-api/backup.ts';
 import { BACKUP_STAGE_WORDS, describeStage } from '../../openapi/manager-api/stage-words.ts';
 import { field, type Lines, section } from '../format/lines.ts';
@@ -27,6 +27,7 @@ export const backupProgress: ProgressKind<BackupProgress> = {
       runHeader(run, describeStage(BACKUP_STAGE_WORDS, progress.stage)),
       `Progress:\t${progress.size ? percent(progress) : '-'}`,
       field('Snapshot Tag:\t', progress.snapshot_tag),
+      field('Row Samples:\t', describeSamples(progress.samples)),
       section('Datacenters:\t', progress.dcs),
       section('Retention Lock:', describeRetentionLock(progress)),
       section('Errors:', hosts.flatMap(errorsOf)),
@@ -70,4 +71,10 @@ function hostLines(host: HostProgress, view: ProgressView): Lines {
     { groupBy: (row) => row.keyspace, leftTitles: true },
   );
   return ['', `Host: ${host.host}`, details];
+}
+
+function describeSamples(samples: BackupProgress['samples']): string | undefined {
+  if (!samples) return undefined;
+  const { rows, tables, waiting } = samples;
+  return `${count(rows, 'row')} of ${count(tables, 'table')}${waiting > 0 ? `; ${waiting} more in later runs` : ''}`;
 }

@@ -8,6 +8,7 @@ import type { Lines } from '../format/lines.ts';
 import { type Column, left, spacedTable, table } from '../format/table.ts';
 import type { ProgressKind, ProgressView } from './progress-kind.ts';
 import { runHeader } from './run-header.ts';
+import { describeVerification, verificationLines } from './verification.ts';
 
 type TableStep = OneToOneRestoreProgress['tables'][number];
 type ViewStep = OneToOneRestoreProgress['views'][number];
@@ -17,8 +18,10 @@ export const oneToOneProgress: ProgressKind<OneToOneRestoreProgress> = {
     runHeader(run, oneToOneGauge(progress).stage),
     'Progress: ',
     view.details ? details(run, progress, view) : totals(run, progress),
+    verificationLines(progress.verification, view),
   ],
-  summary: (progress) => `${formatBytes(oneToOneGauge(progress).done)} restored`,
+  summary: (progress) =>
+    `${formatBytes(oneToOneGauge(progress).done)} restored${describeVerification(progress.verification)}`,
 };
 
 function totals(run: RunReply, progress: OneToOneRestoreProgress): Lines {

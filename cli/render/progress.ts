@@ -3,6 +3,7 @@ import type { RunProgressReply } from '../../openapi/manager-api/run.ts';
 import type { TaskType } from '../../openapi/manager-api/wire-constants.ts';
 import { lines, section } from '../format/lines.ts';
 import { backupProgress } from './backup-progress.ts';
+import { drillProgress } from './drill.ts';
 import { oneToOneProgress } from './one-to-one-progress.ts';
 import { outstandingLines } from './outstanding-changes.ts';
 import type { ProgressKind, ProgressView } from './progress-kind.ts';
@@ -17,6 +18,7 @@ const KINDS: Partial<Record<TaskType, ProgressKind>> = {
   validate_backup: validateProgress,
   restore: restoreProgress,
   '1_1_restore': oneToOneProgress,
+  drill: drillProgress,
   repair: repairProgress,
   tablet_repair: tabletRepairProgress,
 };

@@ -9,6 +9,7 @@ import type {
 } from '../../openapi/manager-api/report.ts';
 import { lines, section, type Lines } from '../format/lines.ts';
 import { formatTime } from '../format/time.ts';
+import { describePace } from './drill.ts';
 
 const LABEL_WIDTH = 22;
 const HEADLINES = { ok: 'PROTECTED', warning: 'NEEDS ATTENTION', critical: 'AT RISK' };
@@ -25,6 +26,10 @@ function renderCluster(report: ClusterReport): string {
     row('State', HEADLINES[report.state]),
     row('Last backup', ...report.backups.map(backupText)),
     row('Last content check', contentCheckText(report)),
+    report.last_drill !== undefined && [
+      row('Last drill', ...drillLines(report)),
+      row('Tables never drilled', countText(report.undrilled_tables ?? null)),
+    ],
     row('Tables not backed up', countText(report.uncovered_tables)),
     row('Repair deadlines', repairText(report)),
     row('Outstanding changes', countText(report.outstanding_changes)),
@@ -65,6 +70,17 @@ function contentCheckText({ content_check: check }: ClusterReport): string {
   if (!check) return 'none';
   const found = check.damaged_files > 0 ? `bad files: ${check.damaged_files}` : 'no damage then';
   return `${formatTime(check.checked_at)}, ${formatBytes(check.read_bytes)} read, ${found}`;
+}
+
+function drillLines({ last_drill: drill }: ClusterReport): string[] {
+  if (!drill) return [];
+  const outcome = drill.passed
+    ? `${drill.rows_found} of ${drill.rows_checked} sampled rows found`
+    : 'FAILED';
+  return [
+    `${formatTime(drill.ended_at)}, ${drill.task}, ${outcome}`,
+    ...(drill.pace ? [describePace(drill.pace)] : []),
+  ];
 }
 
 function repairText({ repair }: ClusterReport): string {

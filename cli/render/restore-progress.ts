@@ -17,6 +17,7 @@ import { formatTime } from '../format/time.ts';
 import type { ProgressKind, ProgressView } from './progress-kind.ts';
 import { repairLines } from './repair-progress.ts';
 import { runHeader } from './run-header.ts';
+import { describeVerification, verificationLines } from './verification.ts';
 
 type HostProgress = RestoreProgress['hosts'][number];
 type Load = NonNullable<RestoreProgress['loading']>[number];
@@ -59,11 +60,12 @@ export const restoreProgress: ProgressKind<RestoreProgress> = {
         (progress.views ?? []).filter((row) => view.showsKeyspace(row.keyspace)),
         view.details,
       ),
+      verificationLines(progress.verification, view),
     ];
   },
-  summary: ({ snapshot_tag, restored }) =>
+  summary: ({ snapshot_tag, restored, verification }) =>
     snapshot_tag &&
-    `${restored > 0 ? `${formatBytes(restored)} ` : ''}restored from ${snapshot_tag}`,
+    `${restored > 0 ? `${formatBytes(restored)} ` : ''}restored from ${snapshot_tag}${describeVerification(verification)}`,
 };
 
 function percent({ size, restored, downloaded, failed }: RestoreByteCounts): string {

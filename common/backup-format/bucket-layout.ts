@@ -101,6 +101,15 @@ export function parseSchemaKey(key: string): (BackupId & { kind: SchemaKind }) |
   return clusterId && taskId && tag && kind ? { clusterId, taskId, tag, kind } : undefined;
 }
 
+/** Among the manifests, where ScyllaDB Manager passes over a name that it does not know. */
+export function samplesPrefix(clusterId: string): string {
+  return `${manifestsPrefix(clusterId)}samples/`;
+}
+
+export function samplesKey(backup: BackupId): string {
+  return `${samplesPrefix(backup.clusterId)}rows_${backupName(backup)}.json.gz`;
+}
+
 export function nodeFilesPrefix({ clusterId, dc, hostId }: NodeTree): string {
   return `backup/sst/cluster/${clusterId}/dc/${dc}/node/${hostId}/`;
 }

@@ -36,6 +36,31 @@ groups:
         annotations:
           summary: '{{ $labels.name }}: backups found damaged: {{ $value }}.'
 
+      - alert: DrydockDrillFailed
+        expr: |
+          (max by (cluster) (scylla_manager_drill_failed) == 1)
+            * on (cluster) group_left (name) (max by (cluster, name) (scylla_manager_cluster_name) + 1)
+        labels: { severity: critical }
+        annotations:
+          summary: '{{ $labels.name }}: the last drill could not restore its backup. See sctool report.'
+
+      - alert: DrydockDrillOld
+        expr: |
+          (time() - max by (cluster) (scylla_manager_drill_last_end) > 35 * 86400)
+            * on (cluster) group_left (name) (max by (cluster, name) (scylla_manager_cluster_name) + 1)
+        labels: { severity: info }
+        annotations:
+          summary: '{{ $labels.name }}: no drill for {{ $value | humanizeDuration }}.'
+
+      - alert: DrydockTablesNeverDrilled
+        expr: |
+          (max by (cluster) (scylla_manager_drill_undrilled_tables) > 0)
+            * on (cluster) group_left (name) (max by (cluster, name) (scylla_manager_cluster_name) + 1)
+        for: 35d
+        labels: { severity: info }
+        annotations:
+          summary: '{{ $labels.name }}: tables that no drill has restored: {{ $value }}.'
+
       - alert: DrydockTaskFailed
         expr: |
           (max by (cluster, type, task) (scylla_manager_report_task_failed) == 1)

@@ -27,6 +27,12 @@ export const backupProperties = requestObject({
     .int()
     .refine((count) => count === -1 || count >= 1, "must be at least 1, or -1 for the agent's own")
     .default(-1),
+  samples: z
+    .int()
+    .min(0)
+    .max(4096)
+    .default(256)
+    .describe('Rows to sample of each table, which a restore then looks for; 0 is none.'),
   purge_only: z.boolean().default(false),
   skip_schema: z.boolean().default(false),
   method: orUnset(backupMethod),
@@ -51,6 +57,7 @@ export const backupTarget = z
     transfers: z.int(),
     snapshot_parallel: texts.optional(),
     upload_parallel: texts.optional(),
+    samples: z.int().optional(),
     continue: z.boolean(),
     purge_only: z.boolean().optional(),
     skip_schema: z.boolean().optional(),
@@ -96,6 +103,13 @@ export const backupProgress = figures
     snapshot_tag: z.string().optional(),
     dcs: texts.optional(),
     hosts: z.array(hostProgress).optional(),
+    samples: z
+      .object({
+        tables: z.int(),
+        rows: z.int(),
+        waiting: z.int().describe('Tables whose turn comes in a later run.'),
+      })
+      .optional(),
     stage: z.enum([...BACKUP_STAGES, '']),
     retention_lock_mode: z.enum([...retentionLockMode.options, '']),
     override_retention_lock: z.boolean(),

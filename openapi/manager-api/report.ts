@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { drillResult } from './drill.ts';
 import { repairStatus } from './repair.ts';
 import { outstandingChange } from './run.ts';
 import { queryValue, timeText } from './wire-values.ts';
@@ -6,6 +7,7 @@ import { queryValue, timeText } from './wire-values.ts';
 export const REPORT_AREAS = [
   'backup',
   'content_check',
+  'drill',
   'coverage',
   'repair',
   'changes',
@@ -59,6 +61,17 @@ const clusterReport = z
     suspended: z.boolean(),
     backups: z.array(backupAge).describe('Each scheduled task, and the latest of the others.'),
     content_check: contentCheck.nullable().describe('The last validation that read stored data.'),
+    last_drill: drillResult
+      .nullable()
+      .optional()
+      .describe(
+        "Of this cluster's backups, wherever it ran. A failure that still stands comes before a later pass.",
+      ),
+    undrilled_tables: z
+      .array(z.string())
+      .nullable()
+      .optional()
+      .describe('User tables that no drill has passed; null if unknown.'),
     damaged_backups: z.array(z.string()).describe('Snapshot tags.'),
     uncovered_tables: z
       .array(z.string())

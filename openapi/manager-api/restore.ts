@@ -22,6 +22,7 @@ export const restoreProperties = requestObject({
     .default({})
     .describe('`keyspace` to `keyspace`, or `keyspace.table` to `keyspace.table`.'),
   allow_partial: flag,
+  skip_verify: flag.describe('Do not look for the sampled rows at the end.'),
   batch_size: z
     .int()
     .min(0)
@@ -49,6 +50,7 @@ export const oneToOneRestoreProperties = requestObject({
   source_cluster_id: uuidText,
   nodes_mapping: z.array(requestObject({ source: mappedNode, target: mappedNode })).min(1),
   keyspace: list.default(['*']),
+  skip_verify: flag,
   unpin_agent_cpu: flag,
 });
 export type OneToOneRestoreProperties = z.output<typeof oneToOneRestoreProperties>;
@@ -114,6 +116,7 @@ export const restoreStage = z.enum([
   'REPAIR',
   'ENABLE_TGC',
   'RECREATE_VIEWS',
+  'VERIFY',
   'DONE',
 ]);
 export type RestoreStage = z.output<typeof restoreStage>;
@@ -128,6 +131,27 @@ const byteCounts = z.object({
   ...times,
 });
 export type RestoreByteCounts = z.output<typeof byteCounts>;
+
+const rowCounts = z.object({
+  rows_checked: z.int().describe('Sampled rows that were looked for. Expired ones are not.'),
+  rows_found: z.int(),
+});
+
+const verifiedTable = rowCounts.extend({
+  keyspace: z.string(),
+  table: z.string(),
+  result: z.enum(['verified', 'failed', 'warning', 'not_verified']),
+});
+export type VerifiedTable = z.output<typeof verifiedTable>;
+
+export const verification = rowCounts
+  .extend({
+    tables: z
+      .array(verifiedTable)
+      .describe('Tables and views, by their names in the cluster; of a drill, in the backup.'),
+  })
+  .meta({ id: 'Verification' });
+export type Verification = z.output<typeof verification>;
 
 export const restoreProgress = byteCounts.extend({
   snapshot_tag: z.string(),
@@ -163,6 +187,7 @@ export const restoreProgress = byteCounts.extend({
     .optional(),
   views: z.array(restoredView),
   repair_progress: repairProgress.nullable(),
+  verification: verification.optional(),
 });
 export type RestoreProgress = z.output<typeof restoreProgress>;
 
@@ -179,5 +204,6 @@ export const oneToOneRestoreProgress = z.object({
   tables: z.array(oneToOneStep),
   views: z.array(oneToOneStep.extend({ view: z.string(), view_type: viewType })),
   stage: restoreStage.optional(),
+  verification: verification.optional(),
 });
 export type OneToOneRestoreProgress = z.output<typeof oneToOneRestoreProgress>;

@@ -2,10 +2,16 @@
 import { sumOf } from '../../common/sum.ts';
 import { timeOf } from '../../common/time/wire-time.ts';
 import type { BackupProgress } from './backup.ts';
+import type { DrillProgress } from './drill.ts';
 import type { RepairProgress, TabletRepairProgress } from './repair.ts';
 import type { OneToOneRestoreProgress, RestoreProgress } from './restore.ts';
 import type { RunProgressReply } from './run.ts';
-import { BACKUP_STAGE_WORDS, describeStage, RESTORE_STAGE_WORDS } from './stage-words.ts';
+import {
+  BACKUP_STAGE_WORDS,
+  describeStage,
+  DRILL_STAGE_WORDS,
+  RESTORE_STAGE_WORDS,
+} from './stage-words.ts';
 import type { NodeValidation } from './validate.ts';
 import type { TaskType } from './wire-constants.ts';
 
@@ -24,6 +30,7 @@ const GAUGES: Partial<Record<TaskType, (progress: never) => Gauge>> = {
   backup: backupGauge,
   validate_backup: validateGauge,
   restore: restoreGauge,
+  drill: drillGauge,
   '1_1_restore': oneToOneGauge,
   repair: repairGauge,
   tablet_repair: tabletRepairGauge,
@@ -65,6 +72,15 @@ function restoreGauge({ stage, size, restored, repair_progress }: RestoreProgres
       ? repairGauge(repair_progress)
       : { unit: 'bytes' as const, done: restored, total: size };
   return { ...figures, stage: describeStage(RESTORE_STAGE_WORDS, stage) };
+}
+
+function drillGauge({ stage, size, restored }: DrillProgress): Gauge {
+  return {
+    stage: describeStage(DRILL_STAGE_WORDS, stage),
+    unit: 'bytes',
+    done: restored,
+    total: size,
+  };
 }
 
 export function oneToOneGauge({ tables, stage }: OneToOneRestoreProgress): Gauge {

@@ -24,9 +24,16 @@ export const RESTORE_STAGE_WORDS = {
   REPAIR: 'repairing restored tables',
   ENABLE_TGC: 'enabling restored tables tombstone_gc',
   RECREATE_VIEWS: 'recreating restored views',
+  VERIFY: 'verifying sampled rows',
 };
 
 /** A stage in words. One that a newer server has added is shown by its own name. */
 export function describeStage(words: Readonly<Record<string, string>>, stage: string): string {
   return stage === 'DONE' ? '' : (words[stage] ?? stage.toLowerCase().replaceAll('_', ' '));
 }
+
+export const DRILL_STAGE_WORDS = {
+  ...RESTORE_STAGE_WORDS,
+  SCHEMA: 'creating scratch keyspaces',
+  DROP: 'dropping scratch keyspaces',
+};

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { backupProgress, backupProperties, backupTarget } from './backup.ts';
+import { drillProgress, drillProperties, drillTarget } from './drill.ts';
 import { repairProgress, repairProperties, repairTarget, tabletRepairProgress } from './repair.ts';
 import {
   oneToOneRestoreProgress,
@@ -26,12 +27,18 @@ export const propertiesOfEachType = named({
   RepairProperties: repairProperties,
   RestoreProperties: restoreProperties,
   OneToOneRestoreProperties: oneToOneRestoreProperties,
+  DrillProperties: drillProperties,
   SuspendProperties: suspendProperties,
 });
 
 export const anyTarget: z.ZodType = z.intersection(
   z.union(
-    named({ BackupTarget: backupTarget, RepairTarget: repairTarget, RestoreTarget: restoreTarget }),
+    named({
+      BackupTarget: backupTarget,
+      RepairTarget: repairTarget,
+      RestoreTarget: restoreTarget,
+      DrillTarget: drillTarget,
+    }),
   ),
   targetExtras,
 );
@@ -43,6 +50,7 @@ export const anyProgress: z.ZodType = z
       ValidateBackupProgress: validateProgress,
       RepairProgress: repairProgress,
       TabletRepairProgress: tabletRepairProgress,
+      DrillProgress: drillProgress,
       RestoreProgress: restoreProgress,
       OneToOneRestoreProgress: oneToOneRestoreProgress,
     }),

@@ -6,6 +6,7 @@ export const ZERO_TIME = '0001-01-01T00:00:00Z';
 export const TASK_TYPES = [
   '1_1_restore',
   'backup',
+  'drill',
   'healthcheck',
   'repair',
   'restore',

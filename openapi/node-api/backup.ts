@@ -78,6 +78,22 @@ export const storeSchemaFile = defineCall({
   timeoutMs: 5 * MINUTE,
 });
 
+export const listEncryptedTables = defineCall({
+  name: 'list-encrypted-tables',
+  summary: 'The tables of a snapshot that have an SSTable which is encrypted at rest',
+  request: z.object({ tag: snapshotTag }),
+  reply: z.array(tableName),
+  timeoutMs: 5 * MINUTE,
+});
+
+export const storeRowSamples = defineCall({
+  name: 'store-row-samples',
+  summary: "Store a backup's file of row samples",
+  request: z.object({ location: locationText, id: backupId, content: z.base64() }),
+  reply: nothing,
+  timeoutMs: 5 * MINUTE,
+});
+
 export const uploadSnapshot = defineJob({
   name: 'upload-snapshot',
   summary: 'Send what the bucket lacks of the files that the temporary manifest names',

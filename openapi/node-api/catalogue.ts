@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { MANIFEST_KINDS, SCHEMA_KINDS } from '../../common/backup-format/bucket-layout.ts';
-import { backupRecordShape } from '../../common/backup-format/manifest.ts';
+import { backupRecordShape, checksumShape } from '../../common/backup-format/manifest.ts';
 import { alternatorTableShape, schemaRowShape } from '../../common/backup-format/schema-file.ts';
 import { MINUTE } from '../../common/time/duration.ts';
 import { defineCall, defineJob, nothing } from './operation.ts';
@@ -89,5 +89,13 @@ export const readBackupSchema = defineCall({
     recorded: backupRecordShape.shape.schema_files,
   }),
   reply: backupSchema,
+  timeoutMs: 5 * MINUTE,
+});
+
+export const readRowSamples = defineCall({
+  name: 'read-row-samples',
+  summary: "Read a backup's file of row samples, and check it against what its manifests recorded",
+  request: z.object({ location: locationText, id: backupId, recorded: checksumShape }),
+  reply: z.object({ content: z.base64().optional(), problem: z.string().optional() }),
   timeoutMs: 5 * MINUTE,
 });

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { SCRATCH_KEYSPACE } from '../../common/tables/scratch-keyspace.ts';
 import { MINUTE } from '../../common/time/duration.ts';
 import { limitations } from './limitations.ts';
 import { defineCall, defineJob, nothing } from './operation.ts';
@@ -24,6 +25,8 @@ export const capabilities = z.object({
   describeSchema: z.boolean(),
   /** Schema can be restored by loading `system_schema` SSTables, because Raft does not manage it. */
   schemaFromSSTables: z.boolean(),
+  /** A `SELECT` can pass the cache by, and set its own timeout. */
+  boundedReads: z.boolean().default(false),
   nativeBackup: z.boolean(),
   nativeRestore: z.boolean(),
 });
@@ -174,6 +177,22 @@ export const measureTables = defineCall({
   request: z.object({ tables }),
   reply: z.array(z.number()),
   timeoutMs: 5 * MINUTE,
+});
+
+export const countWrites = defineCall({
+  name: 'count-writes',
+  summary: 'How many writes each table has had on this node since it started. Loads do not count',
+  request: z.object({ tables }),
+  reply: z.object({ generation: z.string(), writes: z.array(z.number()) }),
+  timeoutMs: 5 * MINUTE,
+});
+
+export const clearScratchKeyspaces = defineCall({
+  name: 'clear-scratch-keyspaces',
+  summary: "Remove the snapshots of a drill's keyspaces, once this node has dropped them",
+  request: z.object({ keyspaces: z.array(z.string().regex(SCRATCH_KEYSPACE)) }),
+  reply: nothing,
+  timeoutMs: 30 * MINUTE,
 });
 
 export const measureDisk = defineCall({

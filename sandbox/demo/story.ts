@@ -34,6 +34,7 @@ export async function tellStory(stage: Stage): Promise<void> {
   const lastTag = await backUpRepaired(stage);
   await destroy(stage);
   await restoreInOneStep(stage, lastTag);
+  await drill(stage);
 }
 
 async function createData({ sample, sctool }: Stage): Promise<void> {
@@ -105,6 +106,11 @@ async function restoreInOneStep(stage: Stage, tag: string): Promise<void> {
   const parts = ['--restore-schema', '--restore-tables'];
   await stage.sctool.show('restore', ...parts, '-L', stage.location, '-T', tag, ...ONCE);
   await requireExactRows(stage, 'the second restore');
+}
+
+async function drill({ sctool, location }: Stage): Promise<void> {
+  heading('Drill: restore the newest backup beside the live tables, verify it, and drop the copy');
+  await sctool.show('restore', 'drill', '-L', location, ...ONCE);
 }
 
 async function runBackupAgain({ sctool, taskName }: Stage): Promise<BackupProgress> {

@@ -44,6 +44,8 @@ export interface Load extends TableWork {
   /** What the node was handed, by file name. */
   files: Record<string, FileFacts>;
   outcome: 'running' | 'done' | 'failed';
+  /** A test sets this to have the load drop rows without a word. */
+  loses?: (key: string) => boolean;
 }
 
 /** One `repair_async` call, or one attempt at one tablet of a tablet repair request. */

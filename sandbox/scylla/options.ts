@@ -71,6 +71,10 @@ export interface ScyllaClusterOptions {
    * own; and `user_info_encryption`, the options of all users' tables that have none themselves.
    */
   encryption?: { keyFile?: string; userTables?: Record<string, string> };
+  /** ScyllaDB's `auto_snapshot`: a table is snapshotted before it is dropped or truncated. */
+  autoSnapshot?: boolean;
+  /** `tablets_mode_for_new_keyspaces: enforced`. */
+  enforceTablets?: boolean;
   /** The user that the nodes seem to run as. Only root can choose another than itself. */
   uid?: number;
   /** Decides the tokens and the order of lists. */

@@ -16,11 +16,33 @@ import type { LiveNode } from './topology.ts';
 /** Values as the driver gives them, with `bigint` for 64-bit integers. */
 export type CqlRow = Record<string, unknown>;
 
+/** The protocol's description of a type. */
+export interface CqlTypeInfo {
+  code: number;
+  info?: unknown;
+}
+
+export interface CqlPage {
+  rows: CqlRow[];
+  columns: { name: string; type: CqlTypeInfo }[];
+  /** Absent after the last page. */
+  next?: string;
+}
+
+export interface PageOptions {
+  consistency: 'one' | 'two' | 'three' | 'quorum' | 'all';
+  timeoutMs: number;
+  size: number;
+  from?: string;
+}
+
 /** A connection to one node, so that a statement sees what the ones before it did. */
 export interface CqlSession {
   readonly node: LiveNode;
   /** Runs one statement and returns all pages of its rows. Parameters make it a prepared one. */
   query<Row = CqlRow>(statement: string, parameters?: unknown[]): Promise<Row[]>;
+  /** Reads one page. Parameters make the statement a prepared one. */
+  page(statement: string, parameters: unknown[], options: PageOptions): Promise<CqlPage>;
   /** Runs one DDL statement. It may have been applied even if this rejects as `unavailable`. */
   changeSchema(statement: string): Promise<void>;
   close(): Promise<void>;
@@ -67,26 +89,27 @@ export function cqlEndpoints({ description }: LiveNode, cluster: ClusterSettings
   return Array.from(ports, (candidate) => ({ host, port: candidate, tls: true }));
 }
 
+/** With `exactMaps`, a map is a `Map`, whose keys are not turned into text. */
 export async function openCqlSession(
   node: LiveNode,
   cluster: ClusterSettings,
+  { exactMaps = false } = {},
 ): Promise<CqlSession> {
-  const client = await connect(node, cluster);
+  const client = await connect(node, cluster, exactMaps);
+  const { consistencies } = (await import('cassandra-driver')).default.types;
 
-  async function execute<Row>(
+  async function readPage(
     statement: string,
     parameters: unknown[],
     options: QueryOptions,
-  ): Promise<Row[]> {
+  ): Promise<CqlPage> {
     try {
-      const rows: Row[] = [];
-      let pageState: string | undefined;
-      do {
-        const page = await client.execute(statement, parameters, { ...options, pageState });
-        for (const row of page.rows ?? []) rows.push({ ...row } as Row);
-        pageState = page.pageState ?? undefined;
-      } while (pageState !== undefined);
-      return rows;
+      const { rows, columns, pageState } = await client.execute(statement, parameters, options);
+      return {
+        rows: (rows ?? []).map((row) => ({ ...row })),
+        columns: columns ?? [],
+        next: pageState ?? undefined,
+      };
     } catch (error) {
       const message = `${node.address}: CQL: ${describeCauses(error)}`;
       const reason = refusalOf(error);
@@ -95,10 +118,33 @@ export async function openCqlSession(
     }
   }
 
+  async function execute<Row>(
+    statement: string,
+    parameters: unknown[],
+    options: QueryOptions,
+  ): Promise<Row[]> {
+    const rows: Row[] = [];
+    let pageState: string | undefined;
+    do {
+      const page = await readPage(statement, parameters, { ...options, pageState });
+      for (const row of page.rows) rows.push(row as Row);
+      pageState = page.next;
+    } while (pageState !== undefined);
+    return rows;
+  }
+
   return {
     node,
     query: (statement, parameters = []) =>
       execute(statement, parameters, { prepare: parameters.length > 0 }),
+    page: (statement, parameters, { consistency, timeoutMs, size, from }) =>
+      readPage(statement, parameters, {
+        prepare: parameters.length > 0,
+        consistency: consistencies[consistency],
+        readTimeout: timeoutMs,
+        fetchSize: size,
+        pageState: from,
+      }),
     async changeSchema(statement) {
       await execute(statement, [], { readTimeout: 5 * MINUTE });
       // The change is made either way. Stages that need every node to have it ask for themselves.
@@ -108,7 +154,11 @@ export async function openCqlSession(
   };
 }
 
-async function connect(node: LiveNode, cluster: ClusterSettings): Promise<Client> {
+async function connect(
+  node: LiveNode,
+  cluster: ClusterSettings,
+  exactMaps: boolean,
+): Promise<Client> {
   const { cql, certificate } = cluster.secrets;
   if (node.description.cql.requiresClientCertificate && !cluster.forceTlsDisabled && !certificate) {
     throw new CqlLoginError(
@@ -131,7 +181,7 @@ async function connect(node: LiveNode, cluster: ClusterSettings): Promise<Client
       // A keyspace may have no replica in this node's datacenter.
       queryOptions: { consistency: driver.types.consistencies.one },
       socketOptions: { connectTimeout: 5 * SECOND, readTimeout: MINUTE },
-      encoding: { useBigIntAsLong: true, useBigIntAsVarint: true },
+      encoding: { useBigIntAsLong: true, useBigIntAsVarint: true, ...(exactMaps && { map: Map }) },
       isMetadataSyncEnabled: false,
       credentials: cql,
       // Node certificates are not verified, as with ScyllaDB Manager.

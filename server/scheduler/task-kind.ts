@@ -122,6 +122,7 @@ export interface TaskDirectory {
   ): Promise<
     {
       id: string;
+      name: string;
       enabled: boolean;
       deleted: boolean;
       properties: RawProperties;

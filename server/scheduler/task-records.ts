@@ -57,8 +57,9 @@ export class TaskRecords implements TaskDirectory {
   async tasksOfType(clusterId: string, type: string): ReturnType<TaskDirectory['tasksOfType']> {
     return this.ofCluster(clusterId, { withDeleted: true })
       .filter((task) => task.type === type)
-      .map(({ id, enabled, deleted = false, properties, schedule }) => ({
+      .map(({ id, name, enabled, deleted = false, properties, schedule }) => ({
         id,
+        name,
         enabled,
         deleted,
         schedule,

@@ -1,4 +1,5 @@
 import { quoteIdentifier, quoteTable } from '../../common/tables/table-name.ts';
+import { Cursor } from './cql/cursor.ts';
 import { parseStatement, typesWithin, type Statement } from './cql/statement.ts';
 import { applyEdits, tokenize, unreadable, type Edit } from './cql/tokens.ts';
 import { objectOf, type SchemaObject } from './schema.ts';
@@ -25,6 +26,29 @@ export function moveObject(object: SchemaObject, move: Move): SchemaObject {
 
 export function withoutId(object: SchemaObject): SchemaObject {
   return editObject(object, idEdits);
+}
+
+/** The object with these options of its `CREATE` left out, and then others added. */
+export function withOptions(
+  object: SchemaObject,
+  without: readonly string[],
+  added: string,
+): SchemaObject {
+  return editObject(object, ({ verb, cql }) => {
+    const cursor = new Cursor(cql);
+    if (verb !== 'create') return [];
+    if (!cursor.skipUntil(() => cursor.sees('with')))
+      return [{ start: cql.length, end: cql.length, text: ` WITH ${added}` }];
+    const start = cursor.nextStart;
+    const kept: string[] = [];
+    for (let hasMore = true; hasMore;) {
+      cursor.next();
+      const [from, isKept] = [cursor.nextStart, !without.some((name) => cursor.sees(name, '='))];
+      hasMore = cursor.skipUntil(() => cursor.sees('and'));
+      if (isKept) kept.push(cql.slice(from, cursor.lastEnd));
+    }
+    return [{ start, end: cql.length, text: `WITH ${[...kept, added].join(' AND ')}` }];
+  });
 }
 
 export function editObject(

@@ -15,6 +15,7 @@ import { idleBackup, smallBackup } from './cases/idle-backup.ts';
 import { repairPacking } from './cases/repair-packing.ts';
 import { repairPlan } from './cases/repair-plan.ts';
 import { restore } from './cases/restore.ts';
+import { samples, sampleTurns } from './cases/samples.ts';
 import { sctoolStart } from './cases/sctool-start.ts';
 import { memory, nodeUpload, upload } from './cases/upload.ts';
 import type { Case } from './support/figures.ts';
@@ -35,6 +36,8 @@ const CASES: Record<string, Case> = {
   health,
   catalogue,
   'sctool-start': sctoolStart,
+  samples,
+  'sample-turns': sampleTurns,
   'other-stores': otherStores,
   'repair-packing': repairPacking,
 };

@@ -36,7 +36,12 @@ export function changesOnNodes(
         shownAs: RegExp(`files may be waiting on ${node.address}\\b`),
       })),
     ),
-    ...now.filter((cql) => !before.includes(cql)).map((cql) => ({ change: `the new ${cql}` })),
+    ...now
+      .filter((cql) => !before.includes(cql))
+      .map((cql) => ({
+        change: `the new ${cql}`,
+        shownAs: /drydock_drill_\w+/.exec(cql)?.map((name) => RegExp(name))[0],
+      })),
     ...lost.map((cql) => ({
       change: `the loss of ${cql}`,
       shownAs: cql.startsWith('CREATE INDEX') ? /by_value is dropped|is partly restored/ : partly,

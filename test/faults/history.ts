@@ -16,7 +16,8 @@ import type { World } from './world.ts';
 
 export const BUCKET = 'history';
 export const LOCATION = `s3:${BUCKET}`;
-export const BACKUP = { location: [LOCATION], keyspace: KEYSPACES, rate_limit: ['0'] };
+// A sample's read mends its row, so with many the replicas would show no fault of a restore.
+export const BACKUP = { location: [LOCATION], keyspace: KEYSPACES, rate_limit: ['0'], samples: 4 };
 export const HANG_MS = 180_000;
 
 export interface Outcome {
@@ -42,7 +43,10 @@ export class History {
     this.#plan = plan;
     this.#workload = new Workload(sim, new Dice(plan.seed));
     this.#restoresSchema =
-      plan.operation === 'restore' && plan.withSchema && sim.node(0).release.has('6.0');
+      plan.operation === 'restore' &&
+      !plan.drills &&
+      plan.withSchema &&
+      sim.node(0).release.has('6.0');
   }
 
   get #d() {
@@ -90,6 +94,7 @@ export class History {
 
     const backup = await this.#create('backup', { ...BACKUP, retention: 2 });
     const tag = await this.#awaitBackup(backup);
+    if (this.#plan.drills) return () => this.#create('drill', BACKUP, schedule);
     if (operation === 'restore') {
       if (this.#restoresSchema) for (const name of KEYSPACES) sim.execute(`DROP KEYSPACE ${name}`);
       else for (const table of TABLES) sim.execute(`TRUNCATE ${table}`);
@@ -114,7 +119,8 @@ export class History {
   /** Without faults, the task must finish, or its rollback. True after a rollback. */
   async #recover(task: string, from: number) {
     const { operation, rollsBack } = this.#plan;
-    const isRollback = operation === 'restore' && rollsBack && !this.#restoresSchema;
+    const isRollback =
+      operation === 'restore' && !this.#plan.drills && rollsBack && !this.#restoresSchema;
     await this.#awaitDone(
       await (isRollback ? this.#create('restore', { rollback: true }) : this.#restart(task)),
     );
@@ -135,7 +141,14 @@ export class History {
   }
 
   async #checkDone(task: string) {
-    const { operation } = this.#plan;
+    const { operation, drills } = this.#plan;
+    if (drills) {
+      const { rows_checked, rows_found } = (await this.#d.progress(task)).progress.verification;
+      demand(
+        rows_found > 0 && rows_found === rows_checked,
+        `the drill says DONE, but found ${rows_found} of ${rows_checked} rows`,
+      );
+    }
     if (operation === 'restore' || operation === 'repair')
       return checkReplicas(this.#d, (table) => this.#workload.rowsAt(table));
     const tags = await completeBackups(this.#d, LOCATION);

@@ -65,6 +65,8 @@ export interface Plan {
   withSchema: boolean;
   /** A restore of rows that failed is rolled back, not finished. */
   rollsBack: boolean;
+  /** The restore is a drill, beside the live tables. */
+  drills?: boolean;
 }
 
 /** About how many steps an operation takes without faults. The soak counts the histories in which none struck. */
@@ -109,7 +111,14 @@ export function planOf(seed: number): Plan {
   });
   const [retries, withSchema, rollsBack] = [dice.below(2), !dice.below(2), !dice.below(2)];
   const plan = { seed, operation, faults, deeds: [], retries, withSchema, rollsBack };
-  return Math.floor(seed / OPERATIONS.length) % 2 === 0 ? plan : withDeeds(plan, dice);
+  if (Math.floor(seed / OPERATIONS.length) % 2 !== 0) return withDeeds(plan, dice);
+  if (operation !== 'restore' || Math.floor(seed / 8) % 4 !== 3) return plan;
+  // A drill has no repair, and so about half the steps.
+  return {
+    ...plan,
+    drills: true,
+    faults: faults.map((fault) => ({ ...fault, at: Math.ceil(fault.at / 2) })),
+  };
 }
 
 function withDeeds(plan: Plan, dice: Dice): Plan {
@@ -129,7 +138,7 @@ function withDeeds(plan: Plan, dice: Dice): Plan {
   return { ...plan, faults, deeds };
 }
 
-export function describePlan({ seed, operation, faults, deeds }: Plan) {
+export function describePlan({ seed, operation, drills, faults, deeds }: Plan) {
   const each = [...faults, ...deeds].map(({ name, step, at }) => `${name} at ${step} step ${at}`);
-  return `seed ${seed}, ${operation}: ${each.join('; ')}`;
+  return `seed ${seed}, ${drills ? 'drill' : operation}: ${each.join('; ')}`;
 }

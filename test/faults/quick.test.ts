@@ -4,7 +4,7 @@ import { playHistory } from './play.ts';
 import { World } from './world.ts';
 
 // Every operation, with as many kinds of fault as few histories allow. `npm run soak` plays the rest.
-const SEEDS = [100, 116, 145, 110, 139];
+const SEEDS = [100, 116, 145, 110, 139, 26];
 
 const world = new World();
 beforeAll(() => world.start());

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { messageOf } from '../../common/errors.ts';
 import { quoteIdentifier } from '../../common/tables/table-name.ts';
 import { waitUntil } from '../../sandbox/wait-until.ts';
+import { BUSY } from './busy-keyspace.ts';
 import { ALL, ONE, QUORUM, type LivedCluster } from './lived-cluster.ts';
 import { flush, playNodeStep } from './node-steps.ts';
 import type { Plan } from './plan.ts';
@@ -125,8 +126,16 @@ class History {
     const { cluster, plan } = this;
     const location = `localstorage:${this.#bucket}`;
     const where = { location: [location], rate_limit: ['0'] };
-    const progress = await cluster.runTask('backup', { ...where, keyspace: [plan.keyspace] });
+    const isDrilled = this.#backups.length === 1;
+    const progress = await cluster.runTask('backup', {
+      ...where,
+      keyspace: [plan.keyspace, ...(isDrilled ? [BUSY] : [])],
+      // A sample's read mends its row, so some backups take few, and keep their replicas' differences.
+      samples: isDrilled || plan.seed % 2 === 0 ? 256 : 2,
+    });
     await cluster.runTask('validate_backup', { ...where, read_data: 100 });
+    if (isDrilled)
+      await cluster.runTask('drill', { ...where, keyspace: plan.seed % 4 === 1 ? [] : [BUSY] });
     await this.#awaitExpiry();
     const saved = await readSaved(cluster, plan.keyspace);
     this.#backups.push({ ...saved, location, tag: progress.snapshot_tag });

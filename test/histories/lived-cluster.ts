@@ -2,6 +2,7 @@ import driver, { type Client } from 'cassandra-driver';
 import { connectCql } from '../../sandbox/launcher/cql-client.ts';
 import { waitUntil } from '../../sandbox/wait-until.ts';
 import { Deployment } from '../support/deployment.ts';
+import { BUSY, BUSY_SCHEMA, keepWriting } from './busy-keyspace.ts';
 import { NODES } from './steps.ts';
 import { Turns } from './turns.ts';
 
@@ -20,6 +21,10 @@ export interface ClusterChoice {
 export class LivedCluster {
   readonly deployment = new Deployment();
   readonly turns = new Turns();
+  /** Of all restores and drills: the sampled rows that were looked for and found, and the tables with a warning. */
+  readonly verified = { checked: 0, found: 0, ofBusyTable: 0, warnings: 0 };
+  readonly #stopWriting = new AbortController();
+  #writing?: Promise<void>;
   #clients: Client[] = [];
 
   constructor(readonly choice: ClusterChoice) {}
@@ -62,10 +67,19 @@ export class LivedCluster {
     for (const client of this.#clients) {
       (client as any).options.protocolOptions.maxSchemaAgreementWaitSeconds = 0;
     }
+    await this.changeSchema(...BUSY_SCHEMA);
+    let writes = 0;
+    this.#writing = keepWriting(
+      (cql, values) =>
+        this.#clients[writes++ % NODES]!.execute(cql, values, { prepare: true, consistency: ONE }),
+      this.#stopWriting.signal,
+    );
     return this;
   }
 
   async stop() {
+    this.#stopWriting.abort();
+    await this.#writing;
     await Promise.all(this.#clients.map((client) => client.shutdown()));
     await this.deployment.sandbox?.stop();
   }
@@ -113,6 +127,13 @@ export class LivedCluster {
     // It may have to wait for the tasks of other histories.
     const waiting = { timeoutMs: 600_000, intervalMs: 200 };
     const { progress } = await deployment.waitForStatus(task, 'DONE', waiting);
+    for (const { keyspace, rows_checked, rows_found, result } of progress.verification?.tables ??
+      []) {
+      this.verified.checked += rows_checked;
+      this.verified.found += rows_found;
+      if (keyspace === BUSY) this.verified.ofBusyTable += rows_found;
+      this.verified.warnings += Number(result === 'warning');
+    }
     return progress;
   }
 

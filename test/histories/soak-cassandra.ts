@@ -27,6 +27,10 @@ export async function soakCassandra(
       };
       await Promise.all(Array.from({ length: parallel }, playInTurn));
     } finally {
+      soak.note('sampled rows checked', cluster.verified.checked);
+      soak.note('sampled rows found', cluster.verified.found);
+      soak.note('sampled rows found of the table under a writer', cluster.verified.ofBusyTable);
+      soak.note('tables and views with a warning', cluster.verified.warnings);
       await cluster.stop();
     }
   }

@@ -14,5 +14,6 @@ it('every backup of a cluster with a past restores', async () => {
     SEEDS.map((seed) => playHistory(cluster, planOf(seed, '5.0'))),
   );
   for (const { rows } of outcomes) expect(rows).toBeGreaterThan(0);
+  expect(cluster.verified.ofBusyTable).toBeGreaterThan(0);
   expect(outcomes.some(({ streamedWhole }) => streamedWhole > 0)).toBe(true);
 });

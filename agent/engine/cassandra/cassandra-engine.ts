@@ -11,7 +11,8 @@ import {
   awaitSchemaAgreement,
   namingWhatIsMissing,
   readKeyspaces,
-  readTableSizes,
+  readTableCounts,
+  readWriteCounts,
   requireTables,
 } from './keyspaces.ts';
 import { createLoader } from './loader.ts';
@@ -53,7 +54,8 @@ export function createCassandraEngine(config: CassandraConfig): Engine {
     tokens: () => jolokia.ask(read(STORAGE_SERVICE, 'Tokens'), z.array(tokenText)),
     keyspaces: () => readKeyspaces(jolokia),
     ring: (keyspace) => readRing(jolokia, keyspace),
-    tableSizes: (tables) => readTableSizes(jolokia, tables),
+    tableSizes: (tables) => readTableCounts(jolokia, 'LiveDiskSpaceUsed', tables),
+    writeCounts: (tables) => readWriteCounts(jolokia, tables),
     awaitSchema: () => awaitSchemaAgreement(jolokia),
     setTabletBalancing: () => Promise.reject(invalid('Cassandra has no tablets')),
 

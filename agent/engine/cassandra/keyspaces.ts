@@ -64,21 +64,32 @@ export async function requireTables(
   if (table !== undefined) throw noSuchTable({ keyspace, table });
 }
 
-export async function readTableSizes(jolokia: Jolokia, tables: TableName[]): Promise<number[]> {
+/** A load can pass through a replica's write path, but never through a coordinator's. */
+export async function readWriteCounts(jolokia: Jolokia, tables: TableName[]): Promise<number[]> {
+  const plain = await readTableCounts(jolokia, 'CoordinatorWriteLatency', tables);
+  const conditional = await readTableCounts(jolokia, 'CasCommitLatency', tables);
+  return plain.map((count, at) => count + (conditional[at] ?? 0));
+}
+
+export async function readTableCounts(
+  jolokia: Jolokia,
+  metric: string,
+  tables: TableName[],
+): Promise<number[]> {
   await requireStarted(jolokia);
   const possible = tables.filter(isPossibleTable);
-  const sizes = await jolokia.askAll(
+  const counts = await jolokia.askAll(
     possible.map(({ keyspace, table }) =>
       read(
-        `org.apache.cassandra.metrics:type=Table,keyspace=${keyspace},scope=${table},name=LiveDiskSpaceUsed`,
+        `org.apache.cassandra.metrics:type=Table,keyspace=${keyspace},scope=${table},name=${metric}`,
         'Count',
       ),
     ),
     z.number(),
     0,
   );
-  const sizeOf = new Map(possible.map((table, index) => [table, sizes[index]]));
-  return tables.map((table) => sizeOf.get(table) ?? 0);
+  const countOf = new Map(possible.map((table, index) => [table, counts[index]]));
+  return tables.map((table) => countOf.get(table) ?? 0);
 }
 
 /** There is no barrier to ask for, so this waits until all live nodes have one schema. */

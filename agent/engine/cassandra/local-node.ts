@@ -18,6 +18,7 @@ const CAPABILITIES: Capabilities = {
   primaryReplicaLoad: false,
   describeSchema: true,
   schemaFromSSTables: false,
+  boundedReads: false,
   nativeBackup: false,
   nativeRestore: false,
 };

@@ -89,6 +89,7 @@ export function capabilitiesOf(
     incrementalRepair: release.has('incrementalRepair'),
     smallTableRepair: release.has('smallTableRepair'),
     tombstoneGc: true,
+    boundedReads: true,
     primaryReplicaLoad: true,
     describeSchema: release.has('describeSchema'),
     schemaFromSSTables: !release.has('describeSchema') && !raftSchema,

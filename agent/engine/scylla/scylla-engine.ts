@@ -44,12 +44,9 @@ export function createScyllaEngine(config: ScyllaConfig, log: Logger): Engine {
   const compactionRoute = ({ keyspace, table }: TableName): string =>
     route`/column_family/autocompaction/${keyspace}:${table}`;
 
-  async function tableSize({ keyspace, table }: TableName): Promise<number> {
+  async function tableMetric(name: string, { keyspace, table }: TableName): Promise<number> {
     try {
-      return await rest.get(
-        route`/column_family/metrics/total_disk_space_used/${keyspace}:${table}`,
-        z.number(),
-      );
+      return await rest.get(route`/column_family/metrics/${name}/${keyspace}:${table}`, z.number());
     } catch (error) {
       if (kindOf(error) === 'not_found') return 0;
       throw error;
@@ -79,7 +76,9 @@ export function createScyllaEngine(config: ScyllaConfig, log: Logger): Engine {
     setTabletBalancing: balancingSwitch(rest),
     keyspaces: async () => readKeyspaces(rest, await release()),
     awaitSchema: async () => awaitSchema(rest, await release()),
-    tableSizes: (tables) => mapSettled(tables, tableSize, 8),
+    tableSizes: (tables) =>
+      mapSettled(tables, (table) => tableMetric('total_disk_space_used', table), 8),
+    writeCounts: (tables) => mapSettled(tables, (table) => tableMetric('write', table), 8),
     autoCompaction: (table) => rest.get(compactionRoute(table), z.boolean()),
     setAutoCompaction: (table, enabled) =>
       toggles.run('node', () => toggleCompaction(table, enabled)),

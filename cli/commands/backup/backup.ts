@@ -25,6 +25,9 @@ export const backupSpec: TaskTypeSpec = {
     'upload-parallel': list('nodes that upload at once, as [dc:]limit (default: all)'),
     transfers: integer("files at once on each node (default: -1, which is the agent's setting)"),
     ...methodFlag,
+    samples: integer(
+      'rows to sample of each table, for a restore to verify; 0 is off (default: 256)',
+    ),
     'purge-only': toggle('apply the retention, and take no backup'),
     'skip-schema': toggle('do not save the schema'),
     'retention-lock-mode': text('mode', `${LOCK_MODES.join(', ')} (default: disabled)`, {

@@ -5,7 +5,7 @@ import { readNodesMapping } from '../../flags/nodes-mapping.ts';
 import { renderRestoreTarget } from '../../render/restore-target.ts';
 import { createCommand, updateCommand } from '../../tasks/task-commands.ts';
 import type { TaskTypeSpec } from '../../tasks/task-type.ts';
-import { snapshotTag, sourceClusterId, unpinAgentCpu } from './source-flags.ts';
+import { skipVerify, snapshotTag, sourceClusterId, unpinAgentCpu } from './source-flags.ts';
 
 const whatToRestore = {
   location: required(locationFlag.location),
@@ -22,7 +22,7 @@ const whatToRestore = {
 
 const spec: TaskTypeSpec = {
   type: '1_1_restore',
-  properties: { ...whatToRestore, 'unpin-agent-cpu': unpinAgentCpu },
+  properties: { ...whatToRestore, 'skip-verify': skipVerify, 'unpin-agent-cpu': unpinAgentCpu },
   fixed: Object.keys(whatToRestore),
   preview: renderRestoreTarget,
 };

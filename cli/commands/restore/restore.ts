@@ -3,9 +3,10 @@ import { integer, list, pairs, toggle } from '../../flags/flag-types.ts';
 import { renderRestoreTarget } from '../../render/restore-target.ts';
 import { createCommand, updateCommand } from '../../tasks/task-commands.ts';
 import type { TaskTypeSpec } from '../../tasks/task-type.ts';
+import { drill } from './drill.ts';
 import { oneToOne } from './one-to-one.ts';
 import { rollback } from './rollback.ts';
-import { snapshotTag, sourceClusterId, unpinAgentCpu } from './source-flags.ts';
+import { skipVerify, snapshotTag, sourceClusterId, unpinAgentCpu } from './source-flags.ts';
 
 const whatToRestore = {
   ...locationFlag,
@@ -26,6 +27,7 @@ const spec: TaskTypeSpec = {
   properties: {
     ...whatToRestore,
     'allow-partial': toggle('go on past lost or corrupt files, and report what was left out'),
+    'skip-verify': skipVerify,
     'batch-size': integer(
       'SSTables for each shard in one load (default: 0, which sizes them itself)',
     ),
@@ -56,6 +58,7 @@ export const restore = createCommand(spec, {
   subcommands: [
     updateCommand(spec, ['restore update -c prod restore/data --rate-limit 200']),
     rollback,
+    drill,
     oneToOne,
   ],
 });

@@ -11,3 +11,5 @@ export const snapshotTag = text(
 export const sourceClusterId = uuid('the cluster that made the backup');
 
 export const unpinAgentCpu = toggle('has no effect, since agents are never pinned to a CPU');
+
+export const skipVerify = toggle("do not look for the backup's sampled rows at the end");

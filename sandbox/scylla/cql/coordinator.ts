@@ -1,8 +1,16 @@
-import { mergeInto, type Row } from '../disk/rows.ts';
+import { mergeInto, supersedes, type Row } from '../disk/rows.ts';
 import type { Table } from '../model/schema.ts';
 import type { ScyllaNode } from '../node.ts';
 import { rangeAt, ringOf } from '../ring/placement.ts';
-import { compareTokens, tokenOf } from '../token.ts';
+import {
+  compareTokens,
+  MAX_TOKEN,
+  MIN_TOKEN,
+  overlap,
+  tokenOf,
+  unwrap,
+  type TokenRange,
+} from '../token.ts';
 import { unavailable } from './errors.ts';
 import type { Session } from './statement.ts';
 
@@ -36,22 +44,50 @@ export function writeRow(session: Session, table: Table, row: Row, consistency: 
   for (const replica of replicas) if (replica.up) replica.store(table).write([row]);
 }
 
-/** The live rows with these keys, or all, in token order. A read repairs nothing. */
+/** A stretch of the ring that does not wrap, and how many rows are wanted of it. */
+export interface Scan extends TokenRange {
+  limit: number;
+}
+
+const EVERYTHING: Scan = { start: MIN_TOKEN, end: MAX_TOKEN, limit: Infinity };
+
+/**
+ * The live rows with these keys, or those of the scan, in token order. A client's read gives what
+ * it passes to the contacted replicas that lack it.
+ */
 export function readRows(
   session: Session,
   table: Table,
   keys: string[] | undefined,
   consistency: number,
+  scan = EVERYTHING,
 ): Row[] {
   const ring = ringOf(session.state, table, session.node);
-  const storesOf = (replicas: ScyllaNode[]) =>
-    contacted(session, replicas, consistency).map((replica) => replica.store(table));
-  const versions = keys
-    ? keys.flatMap((key) =>
-        storesOf(rangeAt(ring, tokenOf(key)).replicas).flatMap((store) => store.get(key) ?? []),
-      )
-    : ring.flatMap((range) => storesOf(range.replicas).flatMap((store) => store.rowsIn(range)));
-  return [...mergeInto(new Map(), versions).values()]
-    .filter(({ value }) => value !== null)
-    .sort((a, b) => compareTokens(a.token, b.token));
+  const parts = keys
+    ? [...new Set(keys)]
+        .map(tokenOf)
+        .map((end) => ({ ...rangeAt(ring, end), start: end - 1n, end }))
+    : ring.flatMap((range) =>
+        unwrap(range)
+          .flatMap((part) => overlap(part, scan) ?? [])
+          .map((part) => ({ ...range, ...part })),
+      );
+  const live: Row[] = [];
+  for (const part of parts.sort((a, b) => compareTokens(a.start, b.start))) {
+    const stores = contacted(session, part.replicas, consistency).map((replica) =>
+      replica.store(table),
+    );
+    const newest = [
+      ...mergeInto(
+        new Map(),
+        stores.flatMap((store) => store.rowsIn(part)),
+      ).values(),
+    ];
+    for (const row of newest.sort((a, b) => compareTokens(a.token, b.token))) {
+      for (const store of session.byOperator ? [] : stores)
+        if (supersedes(row, store.get(row.key))) store.write([row]);
+      if (row.value !== null && live.push(row) >= scan.limit) return live;
+    }
+  }
+  return live;
 }

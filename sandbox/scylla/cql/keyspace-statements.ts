@@ -4,6 +4,7 @@ import { refillTablets } from '../ring/tablets.ts';
 import { addKeyspace, dropKeyspace } from '../schema/catalog.ts';
 import type { ClusterState } from '../state.ts';
 import { moveData } from '../storage/replicas.ts';
+import { snapshotBeforeLoss } from '../storage/snapshots.ts';
 import { isInternal, type TextMap } from '../table-shape.ts';
 import { alreadyExists, configError, invalid, syntaxError, unauthorized } from './errors.ts';
 import { mapProperty, readProperties, type Properties } from './properties.ts';
@@ -89,6 +90,8 @@ export const keyspaceStatements: Record<string, Parser> = {
       if (!keyspace) throw configError(`Cannot drop non existing keyspace '${name}'.`);
       authorize(session, 'DROP', [name]);
       if (isInternal(keyspace)) throw unauthorized(`Cannot DROP <keyspace ${name}>`);
+      for (const table of keyspace.tables.values())
+        snapshotBeforeLoss(session.state, table, `pre-drop-${Date.now()}`);
       dropKeyspace(session.state, keyspace);
       return { change: 'DROPPED', target: 'KEYSPACE', keyspace: name };
     });
@@ -167,6 +170,8 @@ function tabletsOf(
   values: Values,
 ): number | undefined {
   const { enabled = 'true', initial = '0' } = mapProperty('tablets', values.tablets ?? {});
+  if (state.settings.enforceTablets && enabled === 'false')
+    throw configError('Cannot disable tablets for keyspace since tablets are enforced');
   if (!state.release.has('6.0') || enabled === 'false') return undefined;
   if (strategy === 'NetworkTopologyStrategy') return Number(initial);
   if (values.tablets) throw configError(`${strategy} doesn't support tablet replication`);

@@ -1,9 +1,25 @@
 import { v1 as timeUuid } from 'uuid';
-import { inStandardOrder, isView, keyValueColumns, type Table } from '../model/schema.ts';
+import type { Row as StoredRow } from '../disk/rows.ts';
+import {
+  columnsOfKind,
+  inStandardOrder,
+  isView,
+  keyValueColumns,
+  primaryKeyOf,
+  type Table,
+} from '../model/schema.ts';
 import type { Field } from '../table-shape.ts';
-import { tokenOf } from '../token.ts';
+import {
+  compareTokens,
+  firstAtOrAfter,
+  MAX_TOKEN,
+  MIN_TOKEN,
+  overlap,
+  tokenOf,
+  type TokenRange,
+} from '../token.ts';
 import { columnNamed } from './column-definitions.ts';
-import { readRows } from './coordinator.ts';
+import { readRows, type Scan } from './coordinator.ts';
 import { invalid } from './errors.ts';
 import {
   authorize,
@@ -24,16 +40,17 @@ import type { Value } from './values.ts';
 interface Source {
   columns: Field[];
   /** The partition key. */
-  key: string;
-  /** Whether a condition on the column works without `ALLOW FILTERING`. */
+  key: string[]; /** Whether a condition on the column works without `ALLOW FILTERING`. */
   isSearchable: (column: string) => boolean;
   /** May return more than the rows with these keys. */
-  read: (keys: Value[] | undefined, consistency: number) => Row[];
+  read: (keys: Value[] | undefined, consistency: number, scan: Scan) => Row[];
 }
 
 interface Condition {
   column?: string;
   choices?: (execution: Execution) => Value[];
+  /** For a condition on the token: the tokens that pass. */
+  span?: (execution: Execution) => TokenRange;
   test: (execution: Execution) => (row: Row) => boolean;
 }
 
@@ -46,12 +63,13 @@ interface Selector {
 
 const WRITE_TIME = '[writetime]';
 const READABLE_BY_ALL = /^(system\.(local|peers)|system_schema\.\w+)$/;
-const COMPARISONS: Record<string, (a: bigint, b: bigint) => boolean> = {
-  '=': (a, b) => a === b,
-  '<': (a, b) => a < b,
-  '<=': (a, b) => a <= b,
-  '>': (a, b) => a > b,
-  '>=': (a, b) => a >= b,
+const TOKEN = '[token]';
+const SPANS: Record<string, (bound: bigint) => TokenRange> = {
+  '=': (bound) => ({ start: bound - 1n, end: bound }),
+  '<': (bound) => ({ start: MIN_TOKEN, end: bound - 1n }),
+  '<=': (bound) => ({ start: MIN_TOKEN, end: bound }),
+  '>': (bound) => ({ start: bound, end: MAX_TOKEN }),
+  '>=': (bound) => ({ start: bound - 1n, end: MAX_TOKEN }),
 };
 
 export function select(parsing: Parsing): Statement {
@@ -84,14 +102,22 @@ export function select(parsing: Parsing): Statement {
       if (!READABLE_BY_ALL.test(`${name.keyspace}.${name.name}`)) {
         authorize(session, 'SELECT', resourceOf(table.base ?? table));
       }
-      const keys = conditions.find(({ column }) => column === source.key)?.choices?.(execution);
+      const keys = conditions.find(({ column }) => column === source.key[0])?.choices?.(execution);
+      const counts = selectors?.some(({ call }) => call === 'count');
+      const most = limit ? Number(limit(execution)) : Infinity;
+      const span = conditions
+        .flatMap((condition) => condition.span?.(execution) ?? [])
+        .reduce((a, b) => overlap(a, b) ?? { start: 0n, end: 0n }, {
+          start: MIN_TOKEN,
+          end: MAX_TOKEN,
+        });
+      const keepsAll = !counts && conditions.every((condition) => condition.span);
       const tests = conditions.map(({ test }) => test(execution));
       const found = source
-        .read(keys, execution.consistency)
+        .read(keys, execution.consistency, { ...span, limit: keepsAll ? most : Infinity })
         .filter((row) => tests.every((test) => test(row)));
-      const counts = selectors?.some(({ call }) => call === 'count');
       const rows = (counts ? [{ ...found[0], '[count]': found.length }] : found)
-        .slice(0, limit ? Number(limit(execution)) : undefined)
+        .slice(0, most)
         .map((row) => Object.fromEntries(outputs.map((output) => [output.name, output.of(row)])));
       return { kind: 'rows', columns: outputs, rows };
     },
@@ -99,9 +125,12 @@ export function select(parsing: Parsing): Statement {
 }
 
 function readSelector({ cursor }: Parsing): Selector {
-  const call = ['count', 'now', 'token', 'writetime'].find((word) => cursor.accept(`${word} (`));
+  const call = ['count', 'now', 'token', 'writetime', 'ttl'].find((word) =>
+    cursor.accept(`${word} (`),
+  );
   if (call === 'count') cursor.take();
   const column = call === 'count' || call === 'now' ? undefined : cursor.name();
+  while (call === 'token' && cursor.accept(',')) cursor.name();
   if (call) cursor.expect(')');
   return { call, column, alias: cursor.accept('as') ? cursor.name() : undefined };
 }
@@ -119,23 +148,35 @@ function outputOf(
   if (call === 'now') return output('system.now()', 'timeuuid', () => timeUuid());
   const { type } = columnNamed(source.columns, column);
   if (call === 'token') {
-    return output(`system.token(${column})`, 'bigint', (row) => tokenOf(row[column] as string));
+    return output(`system.token(${column})`, 'bigint', (row) => tokenOfRow(source, row));
   }
-  if (call) return output(`writetime(${column})`, 'bigint', (row) => row[WRITE_TIME]);
+  if (call && /^(list|set|map)</.test(type))
+    throw invalid(`Cannot use selection function ${call} on collections`);
+  // No simulated row expires.
+  if (call === 'ttl') return output(`ttl(${column})`, 'int', () => null);
+  if (call)
+    return output(`writetime(${column})`, 'bigint', (row) =>
+      row[column] === undefined ? null : row[WRITE_TIME],
+    );
   return output(column, type, (row) => row[column]);
 }
 
 function readCondition(parsing: Parsing, source: Source): Condition {
   const { cursor } = parsing;
   if (cursor.accept('token (')) {
-    if (cursor.name() !== source.key) throw invalid('token() takes the partition key');
+    if (cursor.list(() => cursor.name()).join() !== source.key.join())
+      throw invalid('token() takes the partition key');
     cursor.expect(')');
-    const [, compare] = Object.entries(COMPARISONS).find(([sign]) => cursor.accept(sign)) ?? [];
-    if (!compare) throw cursor.unexpected();
+    const [, spanOf] = Object.entries(SPANS).find(([sign]) => cursor.accept(sign)) ?? [];
+    if (!spanOf) throw cursor.unexpected();
     const bound = readTerm(parsing, { name: 'partition key token', type: 'bigint' });
+    const span = (execution: Execution): TokenRange => spanOf(bound(execution) as bigint);
     return {
-      test: (execution) => (row) =>
-        compare(tokenOf(row[source.key] as string), bound(execution) as bigint),
+      span,
+      test(execution) {
+        const { start, end } = span(execution);
+        return (row) => tokenOfRow(source, row) > start && tokenOfRow(source, row) <= end;
+      },
     };
   }
   const column = columnNamed(source.columns, cursor.name());
@@ -151,7 +192,7 @@ function systemSource(session: Session, { keyspace, name }: Table): Source | und
   const table = SYSTEM_TABLES[`${keyspace.name}.${name}`];
   if (!table) return undefined;
   const columns = fieldsOf(table.columns);
-  const key = columns[0]?.name ?? '';
+  const key = [columns[0]?.name ?? ''];
   return { columns, key, isSearchable: () => true, read: () => table.rows(session) };
 }
 
@@ -159,22 +200,66 @@ function systemSource(session: Session, { keyspace, name }: Table): Source | und
 function storedSource(session: Session, table: Table): Source {
   const base = (isView(table) && table.base) || table;
   const [stored, columns] = [keyValueColumns(base), inStandardOrder(table.columns)];
+  const key = columnsOfKind(columns, 'partition_key').map(({ name }) => name);
   const indexes = [...table.keyspace.indexes.values()].filter((index) => index.base === table);
   return {
     columns,
-    key: columns[0]?.name ?? '',
+    key,
     isSearchable: (name) =>
       /partition_key|clustering/.test(columnNamed(columns, name).kind) ||
       indexes.some(({ column }) => column === name),
-    read(keys, consistency) {
-      const baseKeys = stored && base === table ? keys?.map(String) : undefined;
-      const rows = readRows(session, base, baseKeys, consistency);
-      if (!stored) return [];
-      return rows.map(({ key, value, timestamp }) => ({
-        [stored.key.name]: key,
-        [stored.value.name]: value,
-        [WRITE_TIME]: timestamp,
-      }));
+    read(keys, consistency, scan) {
+      const toRow = ({ key: name, value, timestamp }: StoredRow): Row =>
+        stored
+          ? { [stored.key.name]: name, [stored.value.name]: value, [WRITE_TIME]: timestamp }
+          : {};
+      if (base === table || !stored) {
+        const rows = readRows(session, base, stored && keys?.map(String), consistency, scan);
+        return stored ? rows.map((row) => ({ ...toRow(row), [TOKEN]: row.token })) : [];
+      }
+      const rows = viewRows(
+        session,
+        table,
+        base,
+        () =>
+          readRows({ ...session, byOperator: true }, base, undefined, consistency)
+            .map(toRow)
+            .filter((row) => primaryKeyOf(columns).every(({ name }) => row[name] !== undefined))
+            .map((row) => ({ ...row, [TOKEN]: tokenOfRow({ key }, row) }))
+            .sort((a, b) => compareTokens(a[TOKEN], b[TOKEN])),
+        consistency,
+      );
+      const after = (token: bigint): number =>
+        firstAtOrAfter(rows, token + 1n, (row) => row[TOKEN] as bigint);
+      return rows.slice(
+        after(scan.start),
+        Math.min(after(scan.end), after(scan.start) + scan.limit),
+      );
     },
   };
+}
+
+const lastViewReads = new WeakMap<Table, { basis: unknown[]; rows: Row[] }>();
+
+/** Worked out again only once something that the rows depend on has changed. */
+function viewRows(
+  { state, node }: Session,
+  view: Table,
+  base: Table,
+  read: () => Row[],
+  consistency: number,
+): Row[] {
+  const basis = [node, consistency, ...state.nodes.map((each) => each.up && each.store(base).rows)];
+  const last = lastViewReads.get(view);
+  if (last?.basis.length === basis.length && last.basis.every((part, at) => part === basis[at]))
+    return last.rows;
+  const rows = read();
+  lastViewReads.set(view, { basis, rows });
+  return rows;
+}
+
+function tokenOfRow({ key }: Pick<Source, 'key'>, row: Row): bigint {
+  return (
+    (row[TOKEN] as bigint | undefined) ?? tokenOf(key.map((name) => row[name] as string).join(':'))
+  );
 }

@@ -11,6 +11,7 @@ import {
 import { addCdcLog, addTable, dropTable, hasCdc, type TableDefinition } from '../schema/catalog.ts';
 import { DEFAULT_OPTIONS } from '../schema/table-options.ts';
 import type { ClusterState } from '../state.ts';
+import { snapshotBeforeLoss } from '../storage/snapshots.ts';
 import { fullName, isInternal, type TextMap } from '../table-shape.ts';
 import {
   checkFields,
@@ -92,6 +93,7 @@ export function dropStatement(
   return schemaStatement(session, () => {
     if (optional && !session.state.findTable(name.keyspace, name.name)) return undefined;
     const table = droppable(name);
+    snapshotBeforeLoss(session.state, table, `pre-drop-${Date.now()}`);
     dropTable(session.state, table);
     return tableChange('DROPPED', table);
   });

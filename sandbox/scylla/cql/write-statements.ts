@@ -1,6 +1,7 @@
 import { rowOf } from '../disk/rows.ts';
 import { derivedFrom, isView, keyValueColumns, type Column, type Table } from '../model/schema.ts';
 import { addPaxosTable } from '../schema/catalog.ts';
+import { snapshotBeforeLoss } from '../storage/snapshots.ts';
 import { fullName } from '../table-shape.ts';
 import { columnNamed } from './column-definitions.ts';
 import { readRows, writeRow } from './coordinator.ts';
@@ -110,6 +111,7 @@ export const writeStatements: Record<string, Parser> = {
           throw new CqlError(TRUNCATE_ERROR, 'Cannot perform truncate, some hosts are down');
         }
         for (const each of [table, ...derivedFrom(table).filter(isView)]) {
+          snapshotBeforeLoss(session.state, each, `${Date.now()}-${each.name}`);
           for (const store of nodes.map((node) => node.store(each))) {
             store.truncate();
             store.truncatedAt = Date.now();

@@ -28,6 +28,8 @@ interface Format {
 export class TableStore {
   /** As `system.truncated` has it. */
   truncatedAt?: number;
+  /** Writes that went through the memtable since the node started. */
+  writes = 0;
   readonly directory: string;
   readonly #table: TableShape;
   readonly #format: Format;
@@ -70,6 +72,7 @@ export class TableStore {
   }
 
   write(rows: Row[]): void {
+    this.writes += rows.length;
     mergeInto(this.#memtable, rows);
     this.#remember(rows);
   }
@@ -115,6 +118,7 @@ export class TableStore {
 
   /** Reads the disk again. The memtable survives, as it does through a commit log. */
   reload(): void {
+    this.writes = 0;
     this.#makeDirectories();
     this.#newest = new Map();
     this.#remember([...this.#memtable.values()]);

@@ -42,7 +42,7 @@ function configOf({ state, node }: Call): Record<string, unknown> {
     alternator_port: alternator && !alternator.tls ? ports.alternator : 0,
     alternator_https_port: alternator?.tls ? ports.alternator : 0,
     alternator_enforce_authorization: alternator?.credentials !== undefined,
-    auto_snapshot: false,
+    auto_snapshot: state.settings.autoSnapshot ?? false,
     num_tokens: node.tokens.length,
     uuid_sstable_identifiers_enabled: generations === 'uuid',
     consistent_cluster_management: state.usesRaft,

@@ -27,6 +27,10 @@ export const tableRoutes: Route[] = [
     },
   },
   {
+    route: 'GET /column_family/metrics/write/{name}',
+    handle: (call) => call.node.store(namedTable(call)).writes,
+  },
+  {
     route: 'GET /storage_service/describe_ring/{keyspace}',
     later: { table: '6.0' },
     handle: describeRing,

@@ -40,6 +40,7 @@ export type LoadRequest = Pick<
   table: Table;
   directory: string;
   skipCleanup?: boolean;
+  loses?: Load['loses'];
 };
 
 const STREAMED_AT_ONCE = 16;
@@ -65,6 +66,7 @@ export async function loadSSTables(request: LoadRequest, signal: AbortSignal): P
   try {
     await state.taps.loads.pass(load, signal, () => {
       if (isDropped(table)) throw new Error(`Can't find a column family with UUID ${table.id}`);
+      request.loses = load.loses;
       const sstables = soundSSTables(request, sstablesIn(directory, names), load.files);
       const { release } = request.node;
       if ((table.tablets?.ranges.length ?? 0) > tabletCount && racesWithSplits(release))
@@ -169,7 +171,7 @@ function loadBatch(request: LoadRequest, sstables: SSTable[]): void {
     sstable,
     contents: readContents(sstable, request.node.keyring),
   }));
-  const rows = read.flatMap(({ contents }) => (contents ? rowsFor(request.table, contents) : []));
+  const rows = read.flatMap(({ contents }) => (contents ? rowsFor(request, contents) : []));
   if (request.streamed) stream(request, rows);
   else adopt(request, rows);
   // Nobody knows where the rows of an opaque SSTable belong, so it stays with the loader.
@@ -187,14 +189,14 @@ function loadByTablet(request: LoadRequest, sstables: SSTable[]): void {
   const read = sstables.flatMap((sstable) => {
     const contents = readContents(sstable, request.node.keyring);
     if (!contents) loadBatch(request, [sstable]);
-    return contents ? [{ ...sstable, rows: rowsFor(table, contents) }] : [];
+    return contents ? [{ ...sstable, rows: rowsFor(request, contents) }] : [];
   });
   const streamed = walkTablets(read, table.tablets?.ranges ?? [], node.shards);
   stream(request, [...streamed.values()].flat());
   for (const sstable of streamed.keys()) removeSSTable(sstable);
 }
 
-function rowsFor(table: Table, { columns, rows }: Contents): Row[] {
+function rowsFor({ table, loses }: LoadRequest, { columns, rows }: Contents): Row[] {
   const known = [...table.columns, ...table.droppedColumns];
   for (const { name, type } of columns) {
     const namesakes = known.filter((column) => column.name === name);
@@ -202,7 +204,7 @@ function rowsFor(table: Table, { columns, rows }: Contents): Row[] {
     const problem = namesakes.length > 0 ? 'has another type' : 'missing';
     throw malformed(`Column ${name} ${problem} in current schema`);
   }
-  return rows;
+  return rows.filter(({ key }) => !loses?.(key));
 }
 
 function stream({ state, node, table, scope, primaryReplicaOnly }: LoadRequest, rows: Row[]): void {

@@ -7,6 +7,7 @@ import { parseName, pathOf, type SSTable } from '../disk/sstable.ts';
 import type { Table } from '../model/schema.ts';
 import type { ScyllaNode } from '../node.ts';
 import { tableStatement } from '../schema/describe.ts';
+import type { ClusterState } from '../state.ts';
 import { MAX_TOKEN, MIN_TOKEN } from '../token.ts';
 
 /** A table's directory as found on disk. The table may have been dropped. */
@@ -79,6 +80,18 @@ export function sizesOf({ path }: Snapshot): { total: number; live: number } {
 
 export function snapshotDirectory(node: ScyllaNode, table: Table, tag: string): string {
   return join(node.store(table).directory, 'snapshots', tag);
+}
+
+/** What `auto_snapshot` does before a table's rows go. */
+export function snapshotBeforeLoss(
+  { settings, nodes }: ClusterState,
+  table: Table,
+  tag: string,
+): void {
+  for (const node of settings.autoSnapshot ? nodes : []) {
+    node.store(table).flush();
+    snapshotTable(node, table, tag);
+  }
 }
 
 export function snapshotTable(node: ScyllaNode, table: Table, tag: string): void {

@@ -22,7 +22,7 @@ import type { ClusterTable } from '../../schema/live/table-inventory.ts';
 import { VALIDATE_TYPE } from '../../tasks/validate/kind.ts';
 import { makesBackups } from './backup-schedule.ts';
 import type { LastBackup } from './last-backups.ts';
-import { describeDeadlines, describeFailure, describeOverdue } from './wording.ts';
+import { describeDeadlines, describeDrill, describeFailure, describeOverdue } from './wording.ts';
 
 export type Facts = Omit<ClusterReport, 'cluster_id' | 'cluster_name' | 'state' | 'problems'>;
 
@@ -47,10 +47,12 @@ type Verdicts = Generator<[Severity, string]>;
 
 const SEVERITIES: Severity[] = ['critical', 'warning', 'notice'];
 const CONTENT_CHECK_AGE_MS = 35 * DAY;
+const DRILL_AGE_MS = 35 * DAY;
 
 const JUDGES: Record<ReportArea, (evidence: Evidence) => Verdicts> = {
   backup: judgeBackups,
   content_check: judgeContent,
+  drill: judgeDrill,
   coverage: judgeCoverage,
   repair: judgeRepair,
   changes: judgeChanges,
@@ -125,6 +127,30 @@ function* judgeContent({
   if (ageMs === undefined) yield ['notice', `no stored data has been read back; ${advice}`];
   else if (ageMs > CONTENT_CHECK_AGE_MS)
     yield ['notice', `stored data was last read back ${formatAge(ageMs)} ago; ${advice}`];
+}
+
+function* judgeDrill({
+  last_drill: drill,
+  undrilled_tables: undrilled,
+  tasks,
+  now,
+}: Evidence): Verdicts {
+  if (drill && !drill.passed) return yield ['critical', describeDrill(drill)];
+  const since = drill
+    ? Date.parse(drill.ended_at)
+    : Math.min(
+        ...tasks
+          .filter((task) => makesBackups(task) && task.lastSuccess)
+          .map(({ createdAt }) => createdAt),
+      );
+  if (now - since > DRILL_AGE_MS) {
+    yield [
+      'notice',
+      `no drill has restored a backup for ${formatAge(now - since)}; schedule "sctool restore drill --cron @weekly -L <location>"`,
+    ];
+  }
+  if (drill && undrilled?.length)
+    yield ['notice', `no drill has restored ${summarize(undrilled)} yet`];
 }
 
 function* judgeCoverage({ uncovered_tables, backups, lastBackups, unknowns }: Evidence): Verdicts {

@@ -8,6 +8,7 @@ import type { ClusterReport, ProtectionReport } from '../../../openapi/manager-a
 import { writeTime } from '../../../openapi/manager-api/wire-times.ts';
 import { orAbsent } from '../../../openapi/manager-api/wire-values.ts';
 import type { Catalogue } from '../../catalogue/catalogue.ts';
+import type { DrillLog } from '../../catalogue/drill-log.ts';
 import type { Findings } from '../../catalogue/findings.ts';
 import { checkClock } from '../../cluster/clock-check.ts';
 import type { ClusterConnection } from '../../cluster/cluster-connection.ts';
@@ -17,6 +18,7 @@ import type { RunHistory } from '../../scheduler/run-history.ts';
 import type { TaskRecords } from '../../scheduler/task-records.ts';
 import { labelOf, type Task } from '../../scheduler/task.ts';
 import type { Store } from '../../store/store.ts';
+import { isWorthKeeping } from '../../tasks/backup/plan/target.ts';
 import { probeCluster } from '../../tasks/health/cluster-status.ts';
 import type { RepairService } from '../../tasks/repair/repair-service.ts';
 import { readLeftovers, withRestoreSettings } from '../../tasks/restore/changes/leftovers.ts';
@@ -37,6 +39,7 @@ export interface ReportSources {
   journal: Journal;
   suspensions: Suspensions;
   repairs: RepairService;
+  drills: DrillLog;
   catalogue: Catalogue;
   findings: Findings;
   store: Store;
@@ -106,10 +109,17 @@ async function reportOn(
       .flatMap(({ state, tag }) => (state === 'damaged' ? tag : [])),
   ];
 
+  const drilled = await sources.drills.tableTimes(id);
+  const undrilled = deadlines?.allTables
+    .filter((table) => isWorthKeeping(table) && !table.internal)
+    .map(formatTable)
+    .filter((table) => !drilled.get(table));
   const facts: Facts = {
     suspended: sources.suspensions.of(id) !== undefined,
     backups: lastBackups.map(({ row }) => row),
     content_check: await readContentCheck(sources.history, tasks),
+    last_drill: (await sources.drills.standing(id)) ?? null,
+    undrilled_tables: undrilled?.sort() ?? null,
     damaged_backups: [...new Set(damagedTags)].sort(),
     uncovered_tables: uncovered ?? null,
     repair: deadlines && !deadlines.warnings?.length ? tablesAtRisk(deadlines) : null,

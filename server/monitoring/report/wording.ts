@@ -1,6 +1,8 @@
 import { formatTable, type TableName } from '../../../common/tables/table-name.ts';
+import { count } from '../../../common/text/figures.ts';
 import { summarize } from '../../../common/text/summarize.ts';
 import { formatAge } from '../../../common/time/duration.ts';
+import type { DrillResult } from '../../../openapi/manager-api/drill.ts';
 
 // What the report and the webhooks both say.
 
@@ -21,4 +23,18 @@ export function describeDeadlines(state: 'near' | 'overdue', tables: readonly Ta
   return state === 'near'
     ? `the repair deadline is near for ${names}; run "sctool repair"`
     : `the repair deadline has passed for ${names}, so deleted data could return; run "sctool repair"`;
+}
+
+export function describeDrill({
+  task,
+  passed,
+  cause,
+  tables,
+  rows_checked,
+  rows_found,
+  snapshot_tag,
+}: DrillResult): string {
+  return passed
+    ? `${task} restored ${count(tables.length, 'table')} of ${snapshot_tag}, and found ${rows_found} of ${rows_checked} sampled rows`
+    : `the last drill, ${task}, failed: ${cause}`;
 }

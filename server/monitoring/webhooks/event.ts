@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import type { DrillResult } from '../../../openapi/manager-api/drill.ts';
 import type { TableDeadline } from '../../tasks/repair/deadlines.ts';
 
 export const EVENT_TYPES = [
@@ -7,6 +8,8 @@ export const EVENT_TYPES = [
   'backup_overdue',
   'repair_deadline_near',
   'repair_deadline_passed',
+  'drill_passed',
+  'drill_failed',
 ] as const;
 export type EventType = (typeof EVENT_TYPES)[number];
 
@@ -21,6 +24,9 @@ export interface WebhookEvent {
   run_id?: string;
   cause?: string;
   last_backup?: string | null;
+  drill?: DrillResult;
+  undrilled_table_count?: number;
+  undrilled_tables?: string[];
   table_count?: number;
   tables?: Pick<TableDeadline, 'keyspace' | 'table' | 'deadline'>[];
 }

@@ -10,6 +10,8 @@ const SLACK_ICONS: Record<EventType, string> = {
   backup_overdue: ':red_circle:',
   repair_deadline_near: ':warning:',
   repair_deadline_passed: ':red_circle:',
+  drill_passed: ':white_check_mark:',
+  drill_failed: ':red_circle:',
 };
 
 /** The request for one attempt. The signature covers the time, so a receiver can refuse a replay. */

@@ -3,6 +3,7 @@ import type { Registry } from 'prom-client';
 import { messageOf } from '../../../common/errors.ts';
 import { namingCluster } from '../../../common/text/suggested-command.ts';
 import { MINUTE, SECOND } from '../../../common/time/duration.ts';
+import type { DrillLog } from '../../catalogue/drill-log.ts';
 import type { ClusterRegistry } from '../../cluster/registry.ts';
 import type { TaskRecords } from '../../scheduler/task-records.ts';
 import { keyOf } from '../../scheduler/task.ts';
@@ -14,6 +15,7 @@ import { addScrapedGauge } from '../../tasks/scraped-gauge.ts';
 import { isWatched } from '../report/failed-tasks.ts';
 import type { Webhook } from './config.ts';
 import { deadlineEvents, type DeadlineTrouble } from './deadline-events.ts';
+import { drillEvent } from './drill-events.ts';
 import type { Occurrence } from './event.ts';
 import { Outbox, type OutboxParts } from './outbox.ts';
 import { taskEvents, type TaskTrouble } from './task-events.ts';
@@ -24,7 +26,11 @@ const ALL = 'all';
 const taskTroubles = defineCollection<TaskTrouble>('webhook_tasks');
 const deadlineTroubles = defineCollection<DeadlineTrouble>('webhook_deadlines');
 
+/** By the cluster that was backed up: the run of the last drill that was told of. */
+const toldDrills = defineCollection<string>('webhook_drills');
+
 interface NotifierParts extends OutboxParts {
+  drills: DrillLog;
   clusters: ClusterRegistry;
   records: TaskRecords;
   repairs: RepairService;
@@ -85,6 +91,7 @@ export class Notifier {
         try {
           await this.#checkTasks();
           await this.#checkDeadlines();
+          await this.#checkDrills();
         } catch (error) {
           if (!signal.aborted) log.warn(`cannot queue webhook messages yet: ${messageOf(error)}`);
         }
@@ -122,6 +129,20 @@ export class Notifier {
     const managed = new Set((await clusters.list()).map(({ id }) => id));
     for (const { key } of await store.list(deadlineTroubles, ALL))
       if (!managed.has(key)) await store.delete(deadlineTroubles, ALL, key);
+  }
+
+  async #checkDrills(): Promise<void> {
+    const { store, clusters, drills } = this.#parts;
+    const told = new Map((await store.list(toldDrills, ALL)).map(({ key, value }) => [key, value]));
+    for (const { id } of await clusters.list()) {
+      const drill = await drills.latest(id);
+      if (drill && drill.run_id !== told.get(id)) {
+        await this.#queue(id, [drillEvent(drill, await drills.undrilled(id))]);
+        await store.put(toldDrills, ALL, id, drill.run_id);
+      }
+      told.delete(id);
+    }
+    for (const id of told.keys()) await store.delete(toldDrills, ALL, id);
   }
 
   async #queue(clusterId: string, events: readonly Occurrence[]): Promise<void> {

@@ -1,5 +1,6 @@
 import type { SchemaRow } from '../../../common/backup-format/schema-file.ts';
 import { failed } from '../../../common/errors.ts';
+import { SCRATCH_KEYSPACE } from '../../../common/tables/scratch-keyspace.ts';
 import { awaitSchema } from '../../../openapi/node-api/node.ts';
 import type { ClusterConnection } from '../../cluster/cluster-connection.ts';
 import { Schema } from '../schema.ts';
@@ -13,16 +14,18 @@ export async function describeSchema(
   // The answer comes from this one node's copy of the schema.
   await session.node.agent.call(awaitSchema, {}, { signal });
   const rows = await session.query<Record<string, string | null>>('DESCRIBE SCHEMA WITH INTERNALS');
-  const described = rows.map((row) => {
-    if (!row.create_statement)
-      throw failed(`DESCRIBE gave no statement for ${row.type} ${row.name}`);
-    return {
-      keyspace: row.keyspace_name ?? '',
-      type: row.type ?? '',
-      name: row.name ?? '',
-      cql_stmt: row.create_statement,
-    };
-  });
+  const described = rows
+    .filter((row) => !SCRATCH_KEYSPACE.test(row.keyspace_name ?? ''))
+    .map((row) => {
+      if (!row.create_statement)
+        throw failed(`DESCRIBE gave no statement for ${row.type} ${row.name}`);
+      return {
+        keyspace: row.keyspace_name ?? '',
+        type: row.type ?? '',
+        name: row.name ?? '',
+        cql_stmt: row.create_statement,
+      };
+    });
   return completeDescription(session, described, signal);
 }
 

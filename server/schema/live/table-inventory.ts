@@ -1,11 +1,12 @@
-import { kindOf, messageOf } from '../../../common/errors.ts';
+import { messageOf } from '../../../common/errors.ts';
+import { SCRATCH_KEYSPACE } from '../../../common/tables/scratch-keyspace.ts';
 import { formatTable, type TableName } from '../../../common/tables/table-name.ts';
 import { listKeyspaces, type Keyspace } from '../../../openapi/node-api/node.ts';
 import type { ClusterConnection } from '../../cluster/cluster-connection.ts';
 import { CqlLoginError } from '../../cluster/cql-session.ts';
 import type { Ownership } from '../../cluster/own-tables.ts';
 import type { Topology } from '../../cluster/topology.ts';
-import { readTableSettings, type TableSettings } from './table-settings.ts';
+import { readStrategies, readTableSettings, type TableSettings } from './table-settings.ts';
 
 export interface ClusterTable extends TableName, Ownership {
   replication: Keyspace['replication'];
@@ -34,7 +35,7 @@ interface Details {
   settings: Map<string, TableSettings>;
 }
 
-/** Every table that stores data, system tables too. */
+/** Every table that stores data, system tables too, but for the copies that drills make. */
 export async function readTables(
   cluster: ClusterConnection,
   topology: Topology,
@@ -51,8 +52,9 @@ export async function readTables(
         if (cql === 'needed' && !(error instanceof CqlLoginError)) throw error;
         withoutCql = messageOf(error);
       });
-  const tables = keyspaces.flatMap(
-    ({ name: keyspace, replication, tables: names, migrating, withoutSSTables }) =>
+  const tables = keyspaces
+    .filter(({ name }) => !SCRATCH_KEYSPACE.test(name))
+    .flatMap(({ name: keyspace, replication, tables: names, migrating, withoutSSTables }) =>
       names.map((table) => {
         const settings = details?.settings.get(formatTable({ keyspace, table }));
         return {
@@ -66,21 +68,10 @@ export async function readTables(
           settings,
         };
       }),
-  );
+    );
   return { tables: topology.ownTables.classify(tables), withoutCql };
 }
 
 async function readDetails(cluster: ClusterConnection): Promise<Details> {
-  type Row = { keyspace_name: string; replication: Record<string, string> };
-  const statement = 'SELECT keyspace_name, replication FROM system_schema.keyspaces';
-  const session = await cluster.cql();
-  const rows = await session.query<Row>(statement).catch(async (error: unknown) => {
-    // The session may be one on a node that has since gone down.
-    if (kindOf(error) !== 'unavailable') throw error;
-    return (await cluster.cql()).query<Row>(statement);
-  });
-  return {
-    strategies: new Map(rows.map((row) => [row.keyspace_name, row.replication])),
-    settings: await readTableSettings(cluster),
-  };
+  return { strategies: await readStrategies(cluster), settings: await readTableSettings(cluster) };
 }

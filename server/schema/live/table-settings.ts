@@ -1,3 +1,4 @@
+import { kindOf } from '../../../common/errors.ts';
 import { formatTable } from '../../../common/tables/table-name.ts';
 import type { ClusterConnection } from '../../cluster/cluster-connection.ts';
 
@@ -45,6 +46,21 @@ export async function readTableSettings(
       },
     ]),
   );
+}
+
+/** Each keyspace's `replication` option. */
+export async function readStrategies(
+  cluster: ClusterConnection,
+): Promise<Map<string, Record<string, string>>> {
+  type KeyspaceRow = { keyspace_name: string; replication: Record<string, string> };
+  const statement = 'SELECT keyspace_name, replication FROM system_schema.keyspaces';
+  const session = await cluster.cql();
+  const rows = await session.query<KeyspaceRow>(statement).catch(async (error: unknown) => {
+    // The session may be one on a node that has since gone down.
+    if (kindOf(error) !== 'unavailable') throw error;
+    return (await cluster.cql()).query<KeyspaceRow>(statement);
+  });
+  return new Map(rows.map((row) => [row.keyspace_name, row.replication]));
 }
 
 /** A count, then keys and values that each start with their length; all little-endian. */

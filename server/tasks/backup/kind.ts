@@ -15,6 +15,7 @@ import { previewBackup } from './preview.ts';
 import { EMPTY_PROGRESS, RunProgress } from './progress.ts';
 import { PLAN_CHECKPOINT, type BackupNeeds } from './run-state.ts';
 import { runBackup } from './run.ts';
+import { sampleTurns } from './stages/samples.ts';
 
 export function createBackupKind(needs: BackupNeeds): TaskKind<BackupOptions, BackupProgress> {
   const { clusters, journal, turns, metrics, clock } = needs;
@@ -75,6 +76,7 @@ export function createBackupKind(needs: BackupNeeds): TaskKind<BackupOptions, Ba
     async forgetCluster(clusterId) {
       metrics.forget(clusterId);
       await needs.findings.forgetCluster(clusterId);
+      await needs.store.clear(sampleTurns, clusterId);
     },
     abandon: ({ clusterId, taskId }) =>
       clusters.use(clusterId, (cluster) =>

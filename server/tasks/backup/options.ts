@@ -22,6 +22,8 @@ export interface BackupOptions {
   uploadParallel: DcLimit[];
   /** -1 leaves it to the agent. */
   transfers: number;
+  /** Slices of the ring in which to sample a row; 0 is none. */
+  samples: number;
   purgeOnly: boolean;
   skipSchema: boolean;
   method: BackupTarget['method'];
@@ -53,6 +55,7 @@ export function parseBackupOptions(raw: RawProperties): BackupOptions {
     snapshotParallel: limits('snapshot_parallel', given.snapshot_parallel),
     uploadParallel: limits('upload_parallel', given.upload_parallel),
     transfers: given.transfers,
+    samples: given.samples,
     purgeOnly: given.purge_only,
     skipSchema: given.skip_schema,
     method: given.method ?? 'rclone',

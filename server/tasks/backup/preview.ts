@@ -41,6 +41,7 @@ export async function previewBackup(
     transfers: properties.transfers,
     snapshot_parallel: limits(properties.snapshotParallel),
     upload_parallel: limits(properties.uploadParallel),
+    samples: properties.samples,
     continue: properties.continues,
     purge_only: properties.purgeOnly || undefined,
     skip_schema: properties.skipSchema || undefined,

@@ -22,6 +22,7 @@ export const EMPTY_PROGRESS: BackupProgress = {
 /** What a run has done so far, for `sctool progress` and for Prometheus. */
 export class RunProgress {
   stage: BackupStage = 'INIT';
+  samples: BackupProgress['samples'];
   readonly #cluster: string;
   readonly #properties: BackupOptions;
   readonly #metrics: BackupMetrics;
@@ -89,6 +90,7 @@ export class RunProgress {
       ...this.#backup,
       hosts: orAbsent(hosts),
       stage: this.stage,
+      samples: this.samples,
       retention_lock_mode: this.#properties.lockMode,
       override_retention_lock: this.#properties.overrideLock,
       retention_days: this.#properties.retention.days,

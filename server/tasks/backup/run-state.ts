@@ -46,8 +46,8 @@ export interface BackupNeeds {
     capabilities: Capabilities,
   ) => Promise<TableName[]>;
   clock: Clock;
-  /** `age_max` is in milliseconds, and 0 is no limit. */
-  config: { disk_space_free_min_percent: number; age_max: number };
+  /** Times are in milliseconds. An `age_max` of 0 is no limit. */
+  config: { disk_space_free_min_percent: number; age_max: number; sample_budget: number };
 }
 
 /** One run, as its stages see it. */

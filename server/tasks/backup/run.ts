@@ -8,6 +8,7 @@ import { prepareAll } from './stages/prepare.ts';
 import { protectAll } from './stages/protect.ts';
 import { purge } from './stages/purge.ts';
 import { resume } from './stages/resume.ts';
+import { sampleAround } from './stages/samples.ts';
 import { collectSchema } from './stages/schema.ts';
 import { takeSnapshots } from './stages/snapshot.ts';
 import { uploadAll } from './stages/upload.ts';
@@ -37,10 +38,13 @@ async function backUp(run: Run): Promise<void> {
 async function snapshotAndUpload(run: Run): Promise<Backup> {
   const beginning = await begin(run);
   const { target, tag } = beginning;
-  const { snapshots, times } = await takeSnapshots(run, target, tag);
-  const schema = await collectSchema(run, target, tag);
-  const backup = { plan: planOf(run, beginning, { schema, times }), nodes: target.nodes };
-  await uploadAll(run, backup, prepareAll(run, backup, snapshots, schema));
+  const { taken, samples } = await sampleAround(run, target, tag, async () => ({
+    ...(await takeSnapshots(run, target, tag)),
+    schema: await collectSchema(run, target, tag),
+  }));
+  const { snapshots, times, schema } = taken;
+  const backup = { plan: planOf(run, beginning, { schema, times, samples }), nodes: target.nodes };
+  await uploadAll(run, backup, prepareAll(run, backup, snapshots, { schema, samples }));
   return backup;
 }
 

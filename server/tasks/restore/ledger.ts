@@ -1,6 +1,10 @@
 import type { TableName } from '../../../common/tables/table-name.ts';
 import type { RepairProgress } from '../../../openapi/manager-api/repair.ts';
-import { restoreStage, type RestoreStage } from '../../../openapi/manager-api/restore.ts';
+import {
+  restoreStage,
+  type RestoreStage,
+  type VerifiedTable,
+} from '../../../openapi/manager-api/restore.ts';
 import type { ViewBuildState } from '../../../openapi/node-api/node.ts';
 import type {
   BatchSource,
@@ -29,6 +33,10 @@ export interface RestoreState {
   views: TrackedView[];
   omissions: string[];
   basis?: LoadBasis;
+  hasSamples?: boolean;
+  /** By target table, for those that were empty before their first load: a mark of their writes then. */
+  emptyAtStart?: Record<string, string>;
+  verified?: VerifiedTable[];
 }
 
 /** What the loaded batches rest on. They count only while it holds. */

@@ -17,6 +17,16 @@ const SOURCE_LABELS = ['snapshot_tag', 'location', 'dc', 'node', 'keyspace', 'ta
 const STATE_LABELS = ['location', 'snapshot_tag', 'host'];
 const VIEW_STATUS = { UNKNOWN: 0, STARTED: 1, SUCCESS: 2 };
 
+const VERIFICATION: Family[] = [
+  [
+    'rows_checked',
+    'Sampled rows that were looked for.',
+    ['keyspace', 'table'],
+    byTable('rows_checked'),
+  ],
+  ['rows_found', 'Sampled rows that were found.', ['keyspace', 'table'], byTable('rows_found')],
+];
+
 const RESTORE: Family[] = [
   ['progress', 'Percentage of the bytes that are restored.', ['snapshot_tag'], progress],
   [
@@ -96,7 +106,7 @@ export function restoreMetrics(
   const latest = new Map<string, Ledger>();
   const [prefix, families] =
     type === 'restore' ? ['restore', RESTORE] : ['one2onerestore', ONE_TO_ONE];
-  for (const [name, help, labelNames, samples] of families) {
+  for (const [name, help, labelNames, samples] of [...families, ...VERIFICATION]) {
     addScrapedGauge(
       registry,
       `${prefix}_${name}`,
@@ -203,4 +213,9 @@ function viewStatuses(indexSuffix: string): Family[3] {
       { keyspace, view: type === 'index' ? name + indexSuffix : name },
       VIEW_STATUS[status],
     ]);
+}
+
+function byTable(figure: 'rows_checked' | 'rows_found'): Family[3] {
+  return ({ state: { verified = [] } }) =>
+    verified.map((row) => [{ keyspace: row.keyspace, table: row.table }, row[figure]]);
 }

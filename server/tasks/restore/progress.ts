@@ -6,6 +6,7 @@ import type {
   RestoreByteCounts,
   RestoredView,
   RestoreProgress,
+  Verification,
 } from '../../../openapi/manager-api/restore.ts';
 import type { View } from './changes/dropped-views.ts';
 import { isLoaded, type BatchRecord, type Ledger } from './ledger.ts';
@@ -53,6 +54,7 @@ export function restoreProgressOf(ledger: Ledger): RestoreProgress {
     loading: loadsUnderWay(ledger),
     views: views.map((view) => wireView(view, view.status)),
     repair_progress: ledger.repairProgress?.() ?? null,
+    verification: verificationOf(ledger),
   };
 }
 
@@ -82,7 +84,17 @@ export function oneToOneProgressOf(ledger: Ledger): OneToOneRestoreProgress {
       view_type: VIEW_TYPES[view.type],
     };
   });
-  return { tables, views, stage: ledger.state.stage };
+  return { tables, views, stage: ledger.state.stage, verification: verificationOf(ledger) };
+}
+
+function verificationOf({ state: { verified: tables } }: Ledger): Verification | undefined {
+  return (
+    tables && {
+      rows_checked: sumOf(tables, (table) => table.rows_checked),
+      rows_found: sumOf(tables, (table) => table.rows_found),
+      tables,
+    }
+  );
 }
 
 export function wireView(view: View, status: RestoredView['status']): RestoredView {

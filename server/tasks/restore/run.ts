@@ -1,6 +1,7 @@
-import { failed } from '../../../common/errors.ts';
+import { failed, invalid } from '../../../common/errors.ts';
 import { groupBy } from '../../../common/group-by.ts';
 import { formatTable } from '../../../common/tables/table-name.ts';
+import { firstFew } from '../../../common/text/summarize.ts';
 import type { RestoreStage } from '../../../openapi/manager-api/restore.ts';
 import { stopAwaitingData } from './changes/created-schema.ts';
 import { droppedView } from './changes/dropped-views.ts';
@@ -14,8 +15,10 @@ import { createSchema, settleEarlierSchema } from './stages/create-schema.ts';
 import { damageOf } from './stages/data/batch-jobs.ts';
 import { loadData } from './stages/load-data.ts';
 import { forgetOvertakenRepair, repairRestoredTables } from './stages/repair.ts';
+import { noteEmptyTables } from './stages/starting-state.ts';
 import { holdTombstones, releaseTombstones } from './stages/tombstones.ts';
 import { forgetVanishedData } from './stages/vanished-data.ts';
+import { verifyRows } from './stages/verify.ts';
 import { dropViews, recreateViews } from './stages/views.ts';
 
 const MOST_PASSES = 3;
@@ -50,6 +53,7 @@ async function passStages(run: Run, pass: number): Promise<boolean> {
     const { schema } = plan;
     if (schema) await stage(run, 'SCHEMA', () => createSchema(run, plan, schema));
     if (options.restore_tables) {
+      await noteEmptyTables(run, plan);
       await stage(run, 'DROP_VIEWS', () => dropViews(run, plan));
       await doubtViews(run, plan);
       await stage(run, 'DISABLE_TGC', () => holdTombstones(run, plan));
@@ -66,7 +70,15 @@ async function passStages(run: Run, pass: number): Promise<boolean> {
   await stage(run, 'RECREATE_VIEWS', recreateViews);
   await confirmViews(run);
   refuseEmptied(ledger.state.tag, emptiedTables(ledger));
-  return !(await hasLostData());
+  if (options.skip_verify) run.context.notice('the rows were not verified, as --skip-verify asks');
+  const losses = options.skip_verify ? [] : await stage(run, 'VERIFY', verifyRows);
+  if (await hasLostData()) return false;
+  if (losses.length === 0) return true;
+  // The same files would give the same rows, so no retry follows.
+  const update = `sctool restore ${options.nodesMapping ? '1-1-restore ' : ''}update ${options.nodesMapping ? '1_1_restore' : 'restore'}/${run.context.taskId} --skip-verify`;
+  throw invalid(
+    `the restore lost rows: ${firstFew(losses)}; settings and views are back as they were; restore another backup, or accept the loss with "${update}" and start the task again`,
+  );
 }
 
 export async function stage<Result>(
@@ -97,6 +109,7 @@ async function initialise(run: Run): Promise<RestorePlan> {
     takenAt: plan.backup.takenAt,
     startedAt: ledger.state.startedAt ?? needs.clock.now(),
     tables: plan.tables,
+    hasSamples: plan.backup.record?.samples !== undefined,
     omissions: [...new Set([...ledger.state.omissions, ...plan.omissions])],
   });
   return plan;

@@ -183,3 +183,37 @@ tests:
           - exp_labels: { cluster: c, name: prod, severity: warning }
             exp_annotations:
               summary: 'prod: tables with no full repair on record: 1.'
+
+  - name: drills
+    interval: 4m
+    input_series:
+      - series: scylla_manager_cluster_name{cluster="c",name="prod"}
+        values: 0x13000
+      - series: scylla_manager_drill_failed{cluster="c"}
+        values: 0x10 1x10
+      - series: scylla_manager_drill_last_end{cluster="c"}
+        values: 0x13000
+      - series: scylla_manager_drill_undrilled_tables{cluster="c"}
+        values: 2x13000
+    alert_rule_test:
+      - { alertname: DrydockDrillFailed, eval_time: 30m, exp_alerts: [] }
+      - alertname: DrydockDrillFailed
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { cluster: c, name: prod, severity: critical }
+            exp_annotations:
+              summary: 'prod: the last drill could not restore its backup. See sctool report.'
+      - { alertname: DrydockDrillOld, eval_time: 34d, exp_alerts: [] }
+      - alertname: DrydockDrillOld
+        eval_time: 36d
+        exp_alerts:
+          - exp_labels: { cluster: c, name: prod, severity: info }
+            exp_annotations:
+              summary: 'prod: no drill for 36d 0h 0m 0s.'
+      - { alertname: DrydockTablesNeverDrilled, eval_time: 34d, exp_alerts: [] }
+      - alertname: DrydockTablesNeverDrilled
+        eval_time: 36d
+        exp_alerts:
+          - exp_labels: { cluster: c, name: prod, severity: info }
+            exp_annotations:
+              summary: 'prod: tables that no drill has restored: 2.'

@@ -33,6 +33,7 @@ const TILES: {
 }[] = [
   { area: 'backup', label: 'Last backup', page: '/backups', find: lastBackup },
   { area: 'content_check', label: 'Content check', page: '/backups', find: contentCheck },
+  { area: 'drill', label: 'Last drill', page: '', find: lastDrill },
   { area: 'coverage', label: 'Backup coverage', page: '', find: coverage },
   { area: 'repair', label: 'Repair', page: '/repair', find: repair },
   { area: 'nodes', label: 'Nodes', page: '', find: nodes },
@@ -128,6 +129,16 @@ function contentCheck({ content_check: check }: ClusterReport): Finding {
       damaged_files > 0
         ? count(damaged_files, 'bad file')
         : `${formatAmount(read_bytes)} read back`,
+  };
+}
+
+function lastDrill({ last_drill: drill, undrilled_tables: undrilled }: ClusterReport): Finding {
+  if (!drill) return { figure: 'Never', detail: 'nothing restored', blank: true };
+  const rest = undrilled?.length ? `; ${count(undrilled.length, 'table')} never drilled` : '';
+  return {
+    figure: <When time={drill.ended_at} />,
+    detail:
+      (drill.passed ? `${drill.rows_found} of ${drill.rows_checked} rows found` : 'failed') + rest,
   };
 }
 

@@ -5,6 +5,7 @@ import { formatTable } from '../../../common/tables/table-name.ts';
 import { count } from '../../../common/text/figures.ts';
 import { SECOND } from '../../../common/time/duration.ts';
 import type { BackupFigures, BackupProgress } from '../../../openapi/manager-api/backup.ts';
+import type { DrillProgress } from '../../../openapi/manager-api/drill.ts';
 import type {
   RangeCounts,
   RepairProgress,
@@ -13,12 +14,13 @@ import type {
 import type {
   OneToOneRestoreProgress,
   RestoreProgress,
+  Verification,
 } from '../../../openapi/manager-api/restore.ts';
 import type { Gauge } from '../../../openapi/manager-api/run-gauge.ts';
 import type { RunProgressReply } from '../../../openapi/manager-api/run.ts';
 import type { NodeValidation } from '../../../openapi/manager-api/validate.ts';
 import type { TaskType } from '../../../openapi/manager-api/wire-constants.ts';
-import { formatAmount } from '../../format.ts';
+import { formatAmount, formatRoughly } from '../../format.ts';
 
 /** A node's, table's or view's share of a run. */
 export interface Part {
@@ -52,6 +54,7 @@ const READERS: Partial<Record<TaskType, (progress: never) => Details>> = {
   backup,
   validate_backup: validation,
   restore,
+  drill,
   '1_1_restore': oneToOneRestore,
   repair,
   tablet_repair: tabletRepair,
@@ -138,7 +141,37 @@ function validation(nodes: NodeValidation[]): Details {
   };
 }
 
-function restore(progress: RestoreProgress): Details {
+function withVerification(
+  { facts, breakdowns }: Details,
+  verification: Verification | undefined,
+): Details {
+  if (!verification) return { facts, breakdowns };
+  const parts = verification.tables.map(({ rows_checked, rows_found, result, ...table }) => ({
+    name: formatTable(table),
+    ...(result === 'failed'
+      ? { error: `${rows_found} of ${rows_checked} found` }
+      : { remark: `${rows_found} of ${rows_checked} found: ${result.replace('_', ' ')}` }),
+  }));
+  return {
+    facts: {
+      ...facts,
+      'Rows checked': String(verification.rows_checked),
+      'Rows found': String(verification.rows_found),
+    },
+    breakdowns: [{ title: 'Sampled rows', noun: 'Table', parts }, ...breakdowns],
+  };
+}
+
+function drill(progress: DrillProgress): Details {
+  const { facts, breakdowns } = restore(progress);
+  const { pace } = progress;
+  const estimate =
+    pace &&
+    `${formatRoughly(pace.estimated_seconds * SECOND)} for ${formatAmount(pace.backup_size)}`;
+  return { facts: { ...facts, 'Whole load, an estimate': estimate }, breakdowns };
+}
+
+function restore(progress: Omit<RestoreProgress, 'stage'>): Details {
   const speed = (bytes: number, ms: number): string =>
     ms > 0 ? `${formatAmount((bytes * SECOND) / ms)}/s` : '–';
   const nodes = progress.hosts.map((node) => ({
@@ -160,7 +193,7 @@ function restore(progress: RestoreProgress): Details {
     remark: status === 'SUCCESS' ? 'built' : status === 'STARTED' ? 'building' : 'not built yet',
   }));
   const repairs = progress.repair_progress ? repair(progress.repair_progress).breakdowns : [];
-  return {
+  const details: Details = {
     facts: {
       Downloaded: progress.size > 0 && formatAmount(progress.downloaded),
       Snapshot: progress.snapshot_tag,
@@ -172,12 +205,13 @@ function restore(progress: RestoreProgress): Details {
       { ...VIEWS, parts: views },
     ],
   };
+  return withVerification(details, progress.verification);
 }
 
-function oneToOneRestore({ tables, views }: OneToOneRestoreProgress): Details {
+function oneToOneRestore({ tables, views, verification }: OneToOneRestoreProgress): Details {
   const outcome = ({ status }: { status: string }): Pick<Part, 'error' | 'remark'> =>
     status === 'failed' ? { error: status } : { remark: status.replace('_', ' ') };
-  return {
+  const details: Details = {
     facts: {},
     breakdowns: [
       {
@@ -199,6 +233,7 @@ function oneToOneRestore({ tables, views }: OneToOneRestoreProgress): Details {
       },
     ],
   };
+  return withVerification(details, verification);
 }
 
 function repair({ hosts, tables, error }: RepairProgress): Details {

@@ -1,5 +1,6 @@
 import type { VNode } from 'preact';
 import type { BackupProgress, BackupStage } from '../../../openapi/manager-api/backup.ts';
+import type { DrillStage } from '../../../openapi/manager-api/drill.ts';
 import type { RestoreStage } from '../../../openapi/manager-api/restore.ts';
 import type { RunProgressReply } from '../../../openapi/manager-api/run.ts';
 import type { TaskListItem } from '../../../openapi/manager-api/task.ts';
@@ -32,6 +33,7 @@ function restorePlan({
   restore_tables,
   rollback,
   force,
+  skip_verify,
   skipsRepair,
 }: Properties): Plan<RestoreStage> {
   const putsBack = restore_tables || rollback;
@@ -44,13 +46,25 @@ function restorePlan({
     REPAIR: ['Repair', putsBack && !force && !skipsRepair],
     ENABLE_TGC: ['Release tombstones', putsBack],
     RECREATE_VIEWS: ['Rebuild views', putsBack],
+    VERIFY: ['Verify', restore_tables && !skip_verify],
   };
 }
 
+const DRILL_PLAN: Plan<DrillStage> = {
+  INIT: ['Plan', true],
+  SCHEMA: ['Create copies', true],
+  DATA: ['Load data', true],
+  VERIFY: ['Verify', true],
+  DROP: ['Drop copies', true],
+};
+
 function planOf({ type, properties }: TaskListItem, progress: unknown): Plan<string> {
   if (type === 'backup') return backupPlan(properties, progress as BackupProgress);
+  if (type === 'drill') return DRILL_PLAN;
   if (type === 'restore') return restorePlan(properties);
-  return type === '1_1_restore' ? restorePlan({ restore_tables: true, skipsRepair: true }) : {};
+  return type === '1_1_restore'
+    ? restorePlan({ ...properties, restore_tables: true, skipsRepair: true })
+    : {};
 }
 
 export function Stages({

@@ -52,7 +52,11 @@ export async function changeThatStopsPurges(
   clusterId: string,
 ): Promise<{ description: string } | undefined> {
   return (await journal.outstanding(clusterId)).find(
-    ({ kind, inUse }) => !inUse && kind !== RESUMABLE && kind !== passingSnapshots.name,
+    ({ kind, inUse, owners }) =>
+      !inUse &&
+      kind !== RESUMABLE &&
+      kind !== passingSnapshots.name &&
+      !owners.some(({ type }) => type === 'drill'),
   );
 }
 

@@ -38,6 +38,8 @@ export interface Target {
   downNodes: ClusterNode[];
   /** In the order in which to snapshot them. */
   tables: ClusterTable[];
+  /** The users' tables among them, and their views. */
+  sampled: ClusterTable[];
   leftOut: LeftOutTable[];
   thinSpots?: Pick<BackupRecord, 'without_quorum' | 'spread'>;
   units: BackupUnit[];
@@ -57,7 +59,7 @@ export async function resolveTarget(
   const chosen = chooseNodes(topology, properties);
   await probeLocations(cluster.settings.id, chosen.nodes, properties, signal);
   if (properties.purgeOnly)
-    return { ...chosen, tables: [], leftOut: [], units: [], schema: {}, warnings: [] };
+    return { ...chosen, tables: [], sampled: [], leftOut: [], units: [], schema: {}, warnings: [] };
 
   const schema = properties.skipSchema ? {} : await readSchemaToSave(cluster, topology, signal);
   const inventory = await readTables(cluster, topology, signal);
@@ -90,6 +92,7 @@ export async function resolveTarget(
   return {
     ...chosen,
     tables,
+    sampled: withViews(covered.tables, inventory.tables),
     leftOut,
     thinSpots,
     units: unitsOf(tables, inventory.tables),
@@ -170,6 +173,19 @@ export function isWorthKeeping(table: ClusterTable): boolean {
   const isDerived = table.baseTable !== undefined || table.companion !== undefined;
   const fitsNoOther = ['node', 'cdc', 'snapshots'].includes(table.internal ?? '');
   return table.replication !== 'local' && !isDerived && !fitsNoOther;
+}
+
+function withViews(tables: ClusterTable[], all: ClusterTable[]): ClusterTable[] {
+  const own = tables.filter(({ internal }) => !internal);
+  const names = new Set(own.map(formatTable));
+  // The view behind an index has a key that the database computes.
+  const views = all.filter(
+    ({ keyspace, table, baseTable }) =>
+      baseTable !== undefined &&
+      names.has(formatTable({ keyspace, table: baseTable })) &&
+      !table.endsWith('_index'),
+  );
+  return [...own, ...views];
 }
 
 function unitsOf(tables: ClusterTable[], all: ClusterTable[]): BackupUnit[] {

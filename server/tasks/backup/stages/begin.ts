@@ -1,3 +1,4 @@
+import { crc32 } from 'node:zlib';
 import { formatStorage } from '../../../../common/backup-format/location.ts';
 import { BACKUP_RECORD_FORMAT } from '../../../../common/backup-format/manifest.ts';
 import { snapshotTagTime } from '../../../../common/backup-format/snapshot-tag.ts';
@@ -60,7 +61,7 @@ export async function begin(run: Run): Promise<Beginning> {
 export function planOf(
   run: Run,
   { target, tag, takenAt, restoring, tombstonesOff }: Beginning,
-  { schema, times }: { schema: SchemaFile[]; times: SnapshotTimes },
+  { schema, times, samples }: { schema: SchemaFile[]; times: SnapshotTimes; samples?: Buffer },
 ): Plan {
   return {
     tag,
@@ -92,6 +93,7 @@ export function planOf(
       ...target.thinSpots,
       restoring: restoring.length > 0 ? restoring : undefined,
       tombstones_off: tombstonesOff.length > 0 ? tombstonesOff : undefined,
+      samples: samples && { size: samples.length, crc32: crc32(samples) },
       schema_files: schema.map(({ record }) => record),
     },
     reached: 'snapshot',

@@ -1,10 +1,11 @@
 import { schemaKey } from '../../../../common/backup-format/bucket-layout.ts';
 import { formatStorage } from '../../../../common/backup-format/location.ts';
 import { mapSettled } from '../../../../common/concurrency.ts';
-import { failed } from '../../../../common/errors.ts';
+import { failed, messageOf } from '../../../../common/errors.ts';
 import { groupBy } from '../../../../common/group-by.ts';
 import {
   prepareUpload,
+  storeRowSamples,
   storeSchemaFile,
   type Suspect,
 } from '../../../../openapi/node-api/backup.ts';
@@ -65,7 +66,7 @@ export function prepareAll(
   run: Run,
   { plan, nodes }: Backup,
   snapshots: Snapshots,
-  schema: SchemaFile[],
+  { schema, samples }: { schema: SchemaFile[]; samples?: Buffer },
 ): (node: TargetNode) => Promise<void> {
   run.progress.stage = 'INDEX';
   const manifests = new Map(
@@ -85,6 +86,7 @@ export function prepareAll(
       },
     );
     await storeSchema(run, plan.tag, first, schema);
+    if (samples) await storeSamples(run, plan.tag, first, samples);
   }).then(async () => {
     await savePlan(run, plan, 'snapshot');
     await keepForResume(run.changes, snapshots);
@@ -107,4 +109,16 @@ async function storeSchema(
     const request = { ...nodeRequest(run, tag, node), kind, content: bytes.toString('base64') };
     await node.agent.call(storeSchemaFile, request, { signal: run.signal });
   }
+}
+
+async function storeSamples(run: Run, tag: string, node: TargetNode, bytes: Buffer): Promise<void> {
+  const request = { ...nodeRequest(run, tag, node), content: bytes.toString('base64') };
+  await node.agent
+    .call(storeRowSamples, request, { signal: run.signal })
+    .catch((error: unknown) => {
+      run.signal.throwIfAborted();
+      run.notice(
+        `the row samples were not stored, so a restore cannot be verified: ${messageOf(error)}`,
+      );
+    });
 }

@@ -1,12 +1,13 @@
 import type { SchemaRow } from '../../../../common/backup-format/schema-file.ts';
-import type { ClusterTable } from '../../../schema/live/table-inventory.ts';
+import type { TableName } from '../../../../common/tables/table-name.ts';
+import type { Ownership } from '../../../cluster/own-tables.ts';
 import { problemOf, Schema, type SchemaObject } from '../../../schema/schema.ts';
 
 /** The users' tables for which a restore would find no statement in this schema. */
-export function tablesWithoutStatement(
+export function tablesWithoutStatement<Table extends TableName & Ownership>(
   rows: readonly SchemaRow[],
-  tables: readonly ClusterTable[],
-): ClusterTable[] {
+  tables: readonly Table[],
+): Table[] {
   const schema = Schema.parse(rows.map((row) => row.cql_stmt));
   return tables.filter((table) => {
     const definition = schema.table(table);

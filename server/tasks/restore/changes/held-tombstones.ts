@@ -81,7 +81,7 @@ export function alterStatement(table: TableName, rule: TombstoneRule): string {
   return `ALTER TABLE ${quoteTable(table)} WITH ${optionOf(rule)}`;
 }
 
-function optionOf(rule: TombstoneRule): string {
+export function optionOf(rule: TombstoneRule): string {
   if ('gcGraceSeconds' in rule) return `gc_grace_seconds = ${rule.gcGraceSeconds}`;
   return `tombstone_gc = ${formatMap(rule.tombstoneGc)}`;
 }

@@ -80,10 +80,16 @@ export async function checkRoom(
   const advice = options.allow_compaction
     ? ''
     : ', or give --allow-compaction, which merges copies as they arrive';
+  const keyspaces = [...new Set(sources.map(({ target }) => target.keyspace))].map((name) =>
+    schemas.target.find('keyspace', name),
+  );
+  const holders = rooms.filter(({ node }) =>
+    keyspaces.some((keyspace) => !keyspace || replicaCount(keyspace, new Set([node.dc])) !== 0),
+  );
   requireRoom(
     'the cluster',
     needed,
-    sumOf(rooms, ({ bytes }) => bytes),
+    sumOf(holders.length > 0 ? holders : rooms, ({ bytes }) => bytes),
     advice,
   );
 }

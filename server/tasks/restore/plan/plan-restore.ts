@@ -78,7 +78,8 @@ export async function planRestore(
   warnOfNewer(planning, newer);
   await checkBackupNodes(planning);
   const files = await readSchemaFiles(planning);
-  const saved = files.cql && Schema.parse(files.cql.map((row) => row.cql_stmt));
+  const original = files.cql && Schema.parse(files.cql.map((row) => row.cql_stmt));
+  const saved = original && (request.scratch?.(original) ?? original);
   if (saved) warnOfOlder(planning, older, saved);
   const live = await readLiveSchema(cluster);
   const { tables: clusterTables } = await readTables(cluster, topology, signal);

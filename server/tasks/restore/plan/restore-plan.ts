@@ -12,7 +12,7 @@ import type { Journal } from '../../../cluster/journal.ts';
 import type { OwnTables } from '../../../cluster/own-tables.ts';
 import type { LiveNode } from '../../../cluster/topology.ts';
 import type { PlannedAlternatorTable } from '../../../schema/live/alternator-tables.ts';
-import type { SchemaObject } from '../../../schema/schema.ts';
+import type { Schema, SchemaObject } from '../../../schema/schema.ts';
 import type { View } from '../changes/dropped-views.ts';
 import type { RestoreOptions } from '../options.ts';
 import type { PoolSource } from './batch-pool.ts';
@@ -76,6 +76,8 @@ export interface PlanRequest {
   cluster: ClusterConnection;
   options: RestoreOptions;
   signal: AbortSignal;
+  /** For a drill: the saved schema as its throwaway copies are to have it. */
+  scratch?: (saved: Schema) => Schema;
 }
 
 /** A request once its backup is found. Each step of planning names what it uses of this. */

@@ -65,7 +65,7 @@ export async function settleEarlierSchema(run: Run): Promise<boolean> {
   );
 }
 
-async function createAll(run: Run, plan: RestorePlan, work: SchemaWork): Promise<void> {
+export async function createAll(run: Run, plan: RestorePlan, work: SchemaWork): Promise<void> {
   const { cluster, signal } = run;
   for (const table of work.alternatorTables) {
     signal.throwIfAborted();

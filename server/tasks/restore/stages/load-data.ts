@@ -46,14 +46,16 @@ export async function loadData(run: Run, plan: RestorePlan): Promise<void> {
   );
   await mapSettled(nodes, async (node) => {
     const { hostId, address } = node;
-    await changes.undo(stagedFiles, hostId);
-    await changes.make(stagedFiles, hostId, {
+    // A restore takes over what an earlier one left. A drill may run beside one, and keeps apart.
+    const subject = run.scratch ? `${hostId}/${context.taskId}` : hostId;
+    await changes.undo(stagedFiles, subject);
+    await changes.make(stagedFiles, subject, {
       read: () => Promise.resolve({ hostId, address, taskId: context.taskId, tables }),
       apply: () => Promise.resolve(),
     });
     await compaction.begin(node);
   });
-  await guardTablets(run, new Topology(nodes), tables);
+  if (!run.scratch) await guardTablets(run, new Topology(nodes), tables);
   await transferKeysFirst(run, plan, sources, (some) =>
     new Transfer(run, nodes, some, targetOf, compaction).run(),
   );

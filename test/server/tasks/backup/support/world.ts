@@ -73,7 +73,7 @@ export class World {
   readonly buckets: MemoryBuckets;
   /** The objects of `s3:backups`, where tasks write unless they say otherwise. */
   readonly objects: Objects;
-  readonly config = { disk_space_free_min_percent: 0, age_max: DAY };
+  readonly config = { disk_space_free_min_percent: 0, sample_budget: 20_000, age_max: DAY };
   /** Every node that ever was, and those in the cluster now. */
   readonly allNodes: ScriptedNode[] = [];
   nodes: ScriptedNode[] = [];
@@ -138,7 +138,7 @@ export class World {
       id,
       enabled: true,
       deleted: false,
-      properties: { location: ['s3:backups'], rate_limit: ['0'], ...properties },
+      properties: { location: ['s3:backups'], rate_limit: ['0'], samples: 0, ...properties },
     };
     this.tasks.push(task);
     return task;

@@ -1,0 +1,91 @@
+import { readdirSync } from 'node:fs';
+import { expect, it } from 'vitest';
+import { backUp, copyBucket, editOrders, ORDERS } from '../e2e/restore/shop.ts';
+import { useDeployment } from '../support/deployment.ts';
+
+const d = useDeployment({
+  engine: 'cassandra',
+  nodes: 1,
+  cassandra: { yaml: { auto_snapshot: true } },
+});
+const keyspace = ['shop'];
+
+async function insert(keys: number[]) {
+  const query = `INSERT INTO ${ORDERS} (key, value) VALUES (?, ?)`;
+  const client = await d.cqlClient();
+  for (const key of keys) await client.execute(query, [`k${key}`, `v${key}`], { prepare: true });
+}
+
+it('a restore and a drill that silently lose 5% of the rows end in ERROR', async () => {
+  await d.cql(
+    "CREATE KEYSPACE shop WITH replication = {'class': 'NetworkTopologyStrategy', 'dc1': 1}",
+  );
+  await d.cql(`CREATE TABLE ${ORDERS} (key text PRIMARY KEY, value text)`);
+  // Through the write path, so that the load's own writes would show if they counted.
+  await d.cql(
+    `CREATE MATERIALIZED VIEW shop.by_value AS SELECT * FROM ${ORDERS} WHERE value IS NOT NULL AND key IS NOT NULL PRIMARY KEY (value, key)`,
+  );
+  const keys = Array.from({ length: 2000 }, (_, key) => key);
+  await insert(keys.filter((key) => key % 20 > 0));
+  await backUp(d, { keyspace, samples: 0 }).then(({ snapshot_tag }) =>
+    d.sctoolOk('backup', 'delete', '-L', d.location, '-T', snapshot_tag),
+  );
+  await insert(keys.filter((key) => key % 20 === 0));
+  const { snapshot_tag } = await backUp(d, { keyspace });
+
+  const sound = await d.runTask('drill', { location: [d.location] });
+  expect(sound.progress.verification.rows_found).toBeGreaterThan(200);
+  const paths = readdirSync(d.sandbox.directory, { recursive: true, encoding: 'utf8' });
+  expect(paths.filter((path) => /drydock_drill_[^/]*\/[^/]+$/.test(path))).not.toEqual([]);
+  expect(paths.filter((path) => /drydock_drill_.*snapshots/.test(path))).toEqual([]);
+
+  // No checksum or size shows that the second SSTable is gone.
+  const bucket = copyBucket(d);
+  editOrders(bucket, (entry) => {
+    const last = entry.files
+      .toSorted()
+      .at(-1)
+      .replace(/[^-]*$/, '');
+    const without = (list: unknown[]) => list.filter((_, at) => !entry.files[at].startsWith(last));
+    entry.drydock = { sizes: without(entry.drydock.sizes), crc32: without(entry.drydock.crc32) };
+    entry.files = without(entry.files);
+    entry.size = entry.drydock.sizes.reduce((sum: number, size: number) => sum + size, 0);
+  });
+  await d.cql(`TRUNCATE ${ORDERS}`);
+  const { location } = bucket;
+  for (const [type, properties] of [
+    ['drill', { location }],
+    ['restore', { location, snapshot_tag, restore_tables: true }],
+  ] as const) {
+    const { run } = await d.waitForStatus(await d.startTask(type, properties), 'ERROR');
+    expect(run.cause).toMatch(/\d+ of \d+ sampled rows of shop.orders are missing or wrong/);
+  }
+  expect(Number((await d.cql(`SELECT count(*) FROM ${ORDERS}`))[0].count)).toBe(1900);
+});
+
+it('verifies large values by their write times, and rows whose types and columns have changed since', async () => {
+  await d.cql(
+    "CREATE KEYSPACE odd WITH replication = {'class': 'NetworkTopologyStrategy', 'dc1': 3}",
+  );
+  await d.cql('CREATE TYPE odd.place (city text)');
+  await d.cql(
+    'CREATE TABLE odd.t (k frozen<place>, c timestamp, big blob, gone int, home place, seen map<timestamp, int>, PRIMARY KEY (k, c))',
+  );
+  for (let at = 0; at < 10; at++) {
+    const statement = `INSERT INTO odd.t (k, c, big, gone, home, seen) VALUES ({city: 'c${at}'}, ${at}, 0x${'ab'.repeat(100_000)}, 1, {city: 'h'}, {${at}: 1})`;
+    await d.cql(statement, [], { consistency: 1 });
+  }
+  const backup = await backUp(d, { keyspace: ['odd'] });
+  for (const change of [
+    'TRUNCATE odd.t',
+    'ALTER TYPE odd.place ADD zip int',
+    'ALTER TABLE odd.t DROP gone',
+    'ALTER TABLE odd.t ADD gone int',
+  ])
+    await d.cql(change);
+
+  const { progress } = await d.runTask('restore', { ...backup, restore_tables: true });
+
+  expect(progress.verification.tables).toMatchObject([{ result: 'verified' }]);
+  expect(progress.verification.rows_found).toBeGreaterThan(5);
+});
