@@ -37,7 +37,8 @@ it('finds every sampled row of a table and its view, and stores no key or value'
 
   const { tables, rows_checked, rows_found } = progress.verification;
   expect(tables).toMatchObject([
-    { table: 'by_value', result: 'verified' },
+    // All its columns are in its key, so it has no write times.
+    { table: 'by_value', result: 'not_verified' },
     { table: 'orders', result: 'verified' },
   ]);
   expect(tables[1].rows_checked).toBeGreaterThan(200);
