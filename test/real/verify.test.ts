@@ -69,10 +69,10 @@ it('verifies large values by their write times, and rows whose types and columns
   );
   await d.cql('CREATE TYPE odd.place (city text)');
   await d.cql(
-    'CREATE TABLE odd.t (k frozen<place>, c timestamp, big blob, gone int, home place, seen map<timestamp, int>, PRIMARY KEY (k, c))',
+    'CREATE TABLE odd.t (k timestamp, c frozen<place>, big blob, gone int, home place, seen map<timestamp, int>, PRIMARY KEY (k, c))',
   );
   for (let at = 0; at < 10; at++) {
-    const statement = `INSERT INTO odd.t (k, c, big, gone, home, seen) VALUES ({city: 'c${at}'}, ${at}, 0x${'ab'.repeat(100_000)}, 1, {city: 'h'}, {${at}: 1})`;
+    const statement = `INSERT INTO odd.t (k, c, big, gone, home, seen) VALUES (${at}, {city: 'c${at}'}, 0x${'ab'.repeat(100_000)}, 1, {city: 'h'}, {${at}: 1})`;
     await d.cql(statement, [], { consistency: 1 });
   }
   const backup = await backUp(d, { keyspace: ['odd'] });

@@ -42,8 +42,12 @@ interface Source {
   /** The partition key. */
   key: string[]; /** Whether a condition on the column works without `ALLOW FILTERING`. */
   isSearchable: (column: string) => boolean;
-  /** May return more than the rows with these keys. */
-  read: (keys: Value[] | undefined, consistency: number, scan: Scan) => Row[];
+  /** May return more than the rows whose columns have the chosen values. */
+  read: (
+    choicesOf: (column?: string) => Value[] | undefined,
+    consistency: number,
+    scan: Scan,
+  ) => Row[];
 }
 
 interface Condition {
@@ -102,7 +106,8 @@ export function select(parsing: Parsing): Statement {
       if (!READABLE_BY_ALL.test(`${name.keyspace}.${name.name}`)) {
         authorize(session, 'SELECT', resourceOf(table.base ?? table));
       }
-      const keys = conditions.find(({ column }) => column === source.key[0])?.choices?.(execution);
+      const choicesOf = (wanted?: string): Value[] | undefined =>
+        conditions.find(({ column }) => column === wanted)?.choices?.(execution);
       const counts = selectors?.some(({ call }) => call === 'count');
       const most = limit ? Number(limit(execution)) : Infinity;
       const span = conditions
@@ -114,7 +119,7 @@ export function select(parsing: Parsing): Statement {
       const keepsAll = !counts && conditions.every((condition) => condition.span);
       const tests = conditions.map(({ test }) => test(execution));
       const found = source
-        .read(keys, execution.consistency, { ...span, limit: keepsAll ? most : Infinity })
+        .read(choicesOf, execution.consistency, { ...span, limit: keepsAll ? most : Infinity })
         .filter((row) => tests.every((test) => test(row)));
       const rows = (counts ? [{ ...found[0], '[count]': found.length }] : found)
         .slice(0, most)
@@ -193,7 +198,12 @@ function systemSource(session: Session, { keyspace, name }: Table): Source | und
   if (!table) return undefined;
   const columns = fieldsOf(table.columns);
   const key = [columns[0]?.name ?? ''];
-  return { columns, key, isSearchable: () => true, read: () => table.rows(session) };
+  return {
+    columns,
+    key,
+    isSearchable: () => true,
+    read: (choicesOf) => table.rows(session, choicesOf('table_name')),
+  };
 }
 
 /** A view is worked out from its base table at each read. Tables of other shapes are empty. */
@@ -208,13 +218,19 @@ function storedSource(session: Session, table: Table): Source {
     isSearchable: (name) =>
       /partition_key|clustering/.test(columnNamed(columns, name).kind) ||
       indexes.some(({ column }) => column === name),
-    read(keys, consistency, scan) {
+    read(choicesOf, consistency, scan) {
       const toRow = ({ key: name, value, timestamp }: StoredRow): Row =>
         stored
           ? { [stored.key.name]: name, [stored.value.name]: value, [WRITE_TIME]: timestamp }
           : {};
       if (base === table || !stored) {
-        const rows = readRows(session, base, stored && keys?.map(String), consistency, scan);
+        const rows = readRows(
+          session,
+          base,
+          stored && choicesOf(key[0])?.map(String),
+          consistency,
+          scan,
+        );
         return stored ? rows.map((row) => ({ ...toRow(row), [TOKEN]: row.token })) : [];
       }
       const rows = viewRows(

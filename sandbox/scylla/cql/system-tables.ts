@@ -13,11 +13,13 @@ import { strategyClass } from '../schema/describe.ts';
 import { storedTarget } from '../schema/index-target.ts';
 import type { TextMap } from '../table-shape.ts';
 import type { Row, Session } from './statement.ts';
+import type { Value } from './values.ts';
 
 interface SystemTable {
   /** The partition key comes first. */
   columns: string;
-  rows: (session: Session) => Row[];
+  /** May return more than the rows of `tableNames`. */
+  rows: (session: Session, tableNames?: Value[]) => Row[];
 }
 
 const NODE_COLUMNS =
@@ -31,18 +33,21 @@ const OPTION_COLUMNS = [
   'memtable_flush_period_in_ms int, min_index_interval int, speculative_retry text',
 ].join(', ');
 
-const ofKeyspaces = (columns: string, rowsOf: (keyspace: Keyspace) => Row[]): SystemTable => ({
+const ofKeyspaces = (
+  columns: string,
+  rowsOf: (keyspace: Keyspace, tableNames?: Value[]) => Row[],
+): SystemTable => ({
   columns: `keyspace_name text, ${columns}`,
-  rows: ({ state }) =>
+  rows: ({ state }, tableNames) =>
     [...state.keyspaces.values()].flatMap((keyspace) =>
-      rowsOf(keyspace).map((row) => ({ keyspace_name: keyspace.name, ...row })),
+      rowsOf(keyspace, tableNames).map((row) => ({ keyspace_name: keyspace.name, ...row })),
     ),
 });
 
 const ofTables = (columns: string, rowsOf: (table: Table) => Row[]): SystemTable =>
-  ofKeyspaces(columns, ({ tables }) =>
-    [...tables.values()].flatMap((table) =>
-      rowsOf(table).map((row) => ({ table_name: table.name, ...row })),
+  ofKeyspaces(columns, ({ tables }, names) =>
+    (names?.flatMap((name) => tables.get(name as string) ?? []) ?? [...tables.values()]).flatMap(
+      (table) => rowsOf(table).map((row) => ({ table_name: table.name, ...row })),
     ),
   );
 
