@@ -6,6 +6,7 @@ import type { NodeBackupId } from '../../openapi/node-api/catalogue.ts';
 import type { DatabaseNode } from '../../openapi/node-api/node.ts';
 import type { Bucket } from '../bucket/bucket.ts';
 import type { Buckets } from '../bucket/open-bucket.ts';
+import { NameCache } from '../catalogue/name-cache.ts';
 import { nativeStoreFor, type Endpoints } from '../catalogue/native-store.ts';
 import type { Engine } from '../engine/engine.ts';
 import { handleCall, handleJob, type Handler } from '../jobs/handler.ts';
@@ -28,6 +29,7 @@ export interface BackupParts {
 }
 
 export function backupHandlers({ engine, buckets, endpoints, transfers }: BackupParts): Handler[] {
+  const names = new NameCache();
   const open = (location: string, signal: AbortSignal): Promise<Bucket> =>
     buckets.open(parseLocation(location), { signal });
 
@@ -99,6 +101,7 @@ export function backupHandlers({ engine, buckets, endpoints, transfers }: Backup
           ...request,
           transfers: request.transfers ?? transfers,
           native: nativeRoute(node, request),
+          names,
           log: context.log,
           trackProgress: (current) => context.trackProgress(current),
         }),
@@ -140,7 +143,10 @@ export function backupHandlers({ engine, buckets, endpoints, transfers }: Backup
       const progress = { files: 0, deleted: 0 };
       context.trackProgress(() => progress);
       return {
-        postponed: await sweep(await open(location, signal), tree, tags, progress, { signal }),
+        postponed: await sweep(await open(location, signal), tree, tags, progress, {
+          signal,
+          names,
+        }),
       };
     }),
   ];

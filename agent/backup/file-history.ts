@@ -4,11 +4,8 @@ import {
   type Checksum,
   type ManifestTable,
 } from '../../common/backup-format/manifest.ts';
-import {
-  tryReadManifest,
-  UnreadableManifest,
-  type StoredManifest,
-} from '../catalogue/manifests.ts';
+import { UnreadableManifest, type StoredManifest } from '../catalogue/manifests.ts';
+import type { FileName, NameCache } from '../catalogue/name-cache.ts';
 import type { StoredFiles } from '../catalogue/stored-files.ts';
 import type { LocalTable } from './local-snapshot.ts';
 import type { NodeBackup } from './upload-state.ts';
@@ -30,6 +27,7 @@ export async function findLastUses(
   tables: readonly { entry: ManifestTable; local: LocalTable }[],
   newestFirst: readonly StoredManifest[],
   stored: StoredFiles,
+  cache: NameCache,
 ): Promise<Map<string, Map<string, LastUse>>> {
   const wanted = new Map<string, Set<string>>();
   const uses = new Map<string, Map<string, LastUse>>();
@@ -38,9 +36,11 @@ export async function findLastUses(
     if (names.size > 0) wanted.set(tablePrefix(id, entry), names);
     uses.set(tablePrefix(id, entry), new Map());
   }
+  const manifests = cache.ofNode(bucket, id, newestFirst);
   for (const earlier of newestFirst) {
     if (wanted.size === 0) break;
-    const manifest = await tryReadManifest(bucket, earlier, { signal });
+    if (manifests.namesNone(earlier, namesIn(wanted))) continue;
+    const manifest = await manifests.read(earlier, { signal });
     if (manifest instanceof UnreadableManifest) continue;
     const { tag } = earlier;
     for (const entry of manifest.index) {
@@ -56,4 +56,8 @@ export async function findLastUses(
     }
   }
   return uses;
+}
+
+function* namesIn(directories: Map<string, Set<string>>): Iterable<FileName> {
+  for (const [directory, names] of directories) for (const name of names) yield [directory, name];
 }

@@ -6,10 +6,13 @@ import {
   type Manifest,
   type ManifestTable,
 } from '../../common/backup-format/manifest.ts';
+import { snapshotTagTime } from '../../common/backup-format/snapshot-tag.ts';
 import { sumOf } from '../../common/sum.ts';
 import { parseToken } from '../../common/tables/token.ts';
+import { MINUTE } from '../../common/time/duration.ts';
 import type { PrepareRequest } from '../../openapi/node-api/backup.ts';
 import type { DatabaseNode } from '../../openapi/node-api/node.ts';
+import { listNodeManifests, type StoredManifest } from '../catalogue/manifests.ts';
 import { ruleOfBackup } from '../engine/backup-rule.ts';
 import type { SSTableRule } from '../engine/sstable-rule.ts';
 import { StaleSnapshot } from './local-snapshot.ts';
@@ -21,6 +24,10 @@ import {
   type NodeBackup,
 } from './upload-state.ts';
 
+const MANY_BACKUPS = 32;
+// Short of an hour, so that an hourly backup that starts a little late or early is not frequent.
+const FREQUENT_MS = 55 * MINUTE;
+
 /** Writes the temporary manifest. If an earlier run did, checks that its work still stands. */
 export async function prepare(
   backup: NodeBackup,
@@ -28,7 +35,8 @@ export async function prepare(
   node: DatabaseNode & { tokens: string[] },
 ): Promise<Manifest> {
   const { bucket, id, signal } = backup;
-  const own = await findOwnManifest(backup);
+  const manifests = await listNodeManifests(bucket, id, { signal });
+  const own = await findOwnManifest(backup, manifests);
   if (own) {
     await checkSchemaFiles(backup, request.record.schema_files);
     const stored = await listStoredFiles(backup);
@@ -39,6 +47,8 @@ export async function prepare(
   const rule = ruleOfBackup({ drydock: request.record });
   const index: ManifestTable[] = [];
   for (const table of request.tables) index.push(await indexTable(backup, table, rule));
+  // No restore reads them, and one for each table and tag would swamp every listing of the files.
+  if (isFrequent(id.tag, manifests)) for (const entry of index) entry.scylla_manifests = [];
   const disk = await statfs(node.dataDirectories[0] ?? '.');
   const manifest: Manifest = {
     version: 'v2',
@@ -64,6 +74,13 @@ export async function prepare(
   const key = manifestKey({ ...id, kind: 'temporary' });
   await bucket.put(key, await encodeManifest(manifest), { signal });
   return manifest;
+}
+
+function isFrequent(tag: string, newestFirst: readonly StoredManifest[]): boolean {
+  const finals = newestFirst.filter(({ kind }) => kind === 'final');
+  const [previous] = finals;
+  if (!previous || finals.length < MANY_BACKUPS) return false;
+  return snapshotTagTime(tag) - snapshotTagTime(previous.tag) < FREQUENT_MS;
 }
 
 async function indexTable(

@@ -2,9 +2,11 @@ import {
   manifestKey,
   nodeFilesPrefix,
   schemaKeys,
+  snapshotManifestName,
   type NodeTree,
 } from '../../common/backup-format/bucket-layout.ts';
 import { parseVersionedName } from '../../common/backup-format/file-version.ts';
+import { snapshotTagTime } from '../../common/backup-format/snapshot-tag.ts';
 import { mapSettled } from '../../common/concurrency.ts';
 import { kindOf, messageOf } from '../../common/errors.ts';
 import type { BackupAtSite } from '../../openapi/node-api/backup.ts';
@@ -15,6 +17,7 @@ import {
   UnreadableManifest,
   type StoredManifest,
 } from '../catalogue/manifests.ts';
+import type { NameCache } from '../catalogue/name-cache.ts';
 import { StoredFiles } from '../catalogue/stored-files.ts';
 import { UnusedFiles } from '../catalogue/unused-files.ts';
 import { SNAPSHOT_EXTRAS } from './local-snapshot.ts';
@@ -56,7 +59,7 @@ export async function sweep(
   tree: NodeTree,
   tags: readonly string[],
   progress: { files: number; deleted: number },
-  options: CallOptions,
+  { names, ...options }: CallOptions & { names: NameCache },
 ): Promise<string | undefined> {
   const manifests = await listNodeManifests(bucket, tree, options);
   const finals = new Set(manifests.filter(({ kind }) => kind === 'final').map(({ key }) => key));
@@ -67,7 +70,7 @@ export async function sweep(
   const withdrawn = manifests.filter(({ kind, tag }) => kind === 'withdrawn' && tags.includes(tag));
 
   const kept = manifests.filter((id) => !withdrawn.includes(id) && !twins.includes(id));
-  const unneeded = await findUnneeded(bucket, tree, withdrawn, kept, options);
+  const unneeded = await findUnneeded(bucket, tree, { withdrawn, kept, names }, options);
   if (unneeded instanceof UnreadableManifest) {
     return `${unneeded.message}, so any file of that node may be in use; delete that backup to free the others' files`;
   }
@@ -89,8 +92,11 @@ export async function sweep(
 async function findUnneeded(
   bucket: Bucket,
   tree: NodeTree,
-  withdrawn: StoredManifest[],
-  kept: StoredManifest[],
+  {
+    withdrawn,
+    kept,
+    names,
+  }: { withdrawn: StoredManifest[]; kept: StoredManifest[]; names: NameCache },
   options: CallOptions,
 ): Promise<string[] | UnreadableManifest> {
   const stored = await StoredFiles.list(bucket, nodeFilesPrefix(tree), options);
@@ -102,11 +108,33 @@ async function findUnneeded(
     const manifest = await tryReadManifest(bucket, id, options);
     if (!(manifest instanceof UnreadableManifest)) unused.addNamedBy(manifest);
   }
-  for (const id of kept) {
+  // A snapshot's own manifest has the tag in its name, so no backup of another tag can need it.
+  const ownManifests = withdrawn
+    .filter(({ tag }) => !kept.some((other) => other.tag === tag))
+    .flatMap(({ tag }) => unused.take(snapshotManifestName(tag, tree.hostId)));
+  const manifests = names.ofNode(bucket, tree, kept);
+  for (const id of nearestFirst(kept, withdrawn)) {
     if (unused.isEmpty) break;
-    const manifest = await tryReadManifest(bucket, id, options);
+    if (manifests.namesNone(id, unused.namesFor(id.tag))) continue;
+    const manifest = await manifests.read(id, options);
     if (manifest instanceof UnreadableManifest) return manifest;
     unused.spareNeededBy(manifest, id.tag);
   }
-  return unused.objects().map(({ key }) => key);
+  return [...ownManifests, ...unused.objects().map(({ key }) => key)];
+}
+
+/** Neighbours share most files, and so end the search soonest. But any backup may name any file. */
+function nearestFirst(kept: StoredManifest[], withdrawn: StoredManifest[]): StoredManifest[] {
+  const times = withdrawn.map(({ tag }) => snapshotTagTime(tag));
+  if (times.length === 0) return kept;
+  return kept
+    .map((id) => {
+      const time = snapshotTagTime(id.tag);
+      return {
+        id,
+        distance: times.reduce((least, other) => Math.min(least, Math.abs(other - time)), Infinity),
+      };
+    })
+    .sort((a, b) => a.distance - b.distance)
+    .map(({ id }) => id);
 }

@@ -30,12 +30,10 @@ export interface OwnManifest {
 }
 
 /** Undefined if the backup has written no manifest for this node. */
-export async function findOwnManifest({
-  bucket,
-  id,
-  signal,
-}: NodeBackup): Promise<OwnManifest | undefined> {
-  const manifests = await listNodeManifests(bucket, id, { signal });
+export async function findOwnManifest(
+  { bucket, id, signal }: NodeBackup,
+  manifests: readonly StoredManifest[],
+): Promise<OwnManifest | undefined> {
   const own = manifests.filter(({ tag, taskId }) => tag === id.tag && taskId === id.taskId);
   refuseLaterWriter(
     id,
@@ -53,9 +51,10 @@ export async function findOwnManifest({
 }
 
 export async function requireOwnManifest(backup: NodeBackup): Promise<OwnManifest> {
-  const own = await findOwnManifest(backup);
+  const { bucket, id, signal } = backup;
+  const own = await findOwnManifest(backup, await listNodeManifests(bucket, id, { signal }));
   if (own) return own;
-  throw new StaleSnapshot(`the temporary manifest is gone from ${backup.bucket.name}`);
+  throw new StaleSnapshot(`the temporary manifest is gone from ${bucket.name}`);
 }
 
 export async function listStoredFiles({ bucket, id, signal }: NodeBackup): Promise<StoredFiles> {

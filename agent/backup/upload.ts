@@ -16,6 +16,7 @@ import { sumOf } from '../../common/sum.ts';
 import { formatTable } from '../../common/tables/table-name.ts';
 import type { Suspect, TableUpload } from '../../openapi/node-api/backup.ts';
 import { RateLimiter } from '../bucket/rate-limiter.ts';
+import type { NameCache } from '../catalogue/name-cache.ts';
 import { findLastUses } from './file-history.ts';
 import { SNAPSHOT_MANIFEST, type LocalTable, type StoredFile } from './local-snapshot.ts';
 import { pendingSSTables, type LocalSSTable } from './local-sstable.ts';
@@ -35,6 +36,7 @@ export interface UploadSettings {
   transfers: number;
   suspects: Suspect[];
   native: NativeRoute | undefined;
+  names: NameCache;
   log: Logger;
   trackProgress(current: () => TableUpload[]): void;
 }
@@ -85,7 +87,7 @@ export async function upload(backup: NodeBackup, settings: UploadSettings): Prom
   settings.trackProgress(() => tables.map(({ progress }) => progress));
 
   const [lastUses] = await together([
-    findLastUses(backup, tables, earlier, stored),
+    findLastUses(backup, tables, earlier, stored, settings.names),
     bucket
       .discardUnfinished(nodeFilesPrefix(id), Date.now(), { signal })
       .catch((error: unknown) => {

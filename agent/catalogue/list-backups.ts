@@ -40,6 +40,7 @@ export class BucketCatalogue {
     const manifests = (await listManifests(bucket, manifestsPrefix(clusterId), options)).filter(
       ({ tag }) => tag >= minTag && tag <= (maxTag ?? tag),
     );
+    if (manifests.length === 0) return [];
     // Listed second, because a backup writes them before its final manifests.
     const schemaFiles = await listSchemaFiles(bucket, clusterId, options);
     const groups = groupBy(manifests, (manifest) => `${formatBackupId(manifest)}/${manifest.dc}`);

@@ -1,5 +1,7 @@
 import { tablePrefix, type NodeTree } from '../../common/backup-format/bucket-layout.ts';
+import { parseVersionedName } from '../../common/backup-format/file-version.ts';
 import type { Manifest } from '../../common/backup-format/manifest.ts';
+import type { FileName } from './name-cache.ts';
 import { namesOf } from './node-files.ts';
 import type { StoredDirectory, StoredFiles } from './stored-files.ts';
 
@@ -36,6 +38,24 @@ export class UnusedFiles {
         unused.delete(name);
         const inUse = directory.nameFor(name, tag);
         if (inUse !== name) unused.delete(inUse);
+      }
+    }
+  }
+
+  /** Takes out the files of this name, which need no check, and gives their keys. */
+  take(name: string): string[] {
+    return [...this.#names].flatMap(([{ prefix }, names]) =>
+      names.delete(name) ? prefix + name : [],
+    );
+  }
+
+  /** The names by which the backup `tag` would need any of these files. */
+  *namesFor(tag: string): Iterable<FileName> {
+    for (const [directory, names] of this.#names) {
+      for (const name of names) {
+        yield [directory.prefix, name];
+        const plain = directory.versions.size > 0 && parseVersionedName(name)?.name;
+        if (plain && directory.nameFor(plain, tag) === name) yield [directory.prefix, plain];
       }
     }
   }

@@ -2,6 +2,7 @@ import { formatBytes } from '../../common/byte-size.ts';
 import type { BackupTarget } from '../../openapi/manager-api/backup.ts';
 import { formatRateLimits, formatTables } from '../format/figures.ts';
 import { lines, paragraph } from '../format/lines.ts';
+import { describeKeeping, foldPoints } from './kept-points.ts';
 import { describeRetentionLock } from './retention.ts';
 
 export function renderBackupTarget(target: BackupTarget, showTables: boolean): string {
@@ -28,6 +29,7 @@ export function renderBackupTarget(target: BackupTarget, showTables: boolean): s
       ...describeRetention(target),
       ...describeRetentionLock(target),
     ]),
+    describeTiers(target).length > 0 && paragraph('The next run would keep:', describeKept(target)),
     paragraph('The next run would purge:', target.expired_snapshots),
   );
 }
@@ -36,10 +38,28 @@ function parallelLimits(limits: readonly string[] | undefined): readonly string[
   return limits?.length ? limits : ['All hosts in parallel'];
 }
 
-function describeRetention({ retention, retention_days }: BackupTarget): string[] {
-  if (!retention && !retention_days) return ['Retain all backups'];
-  return [
+function describeRetention(target: BackupTarget): string[] {
+  const { retention, retention_days } = target;
+  const rules = [
     ...(retention ? [`Retain last ${retention} backups`] : []),
     ...(retention_days ? [`Retain backups not older than ${retention_days} days`] : []),
+    ...describeTiers(target),
   ];
+  return rules.length > 0 ? rules : ['Retain all backups'];
+}
+
+function describeTiers(target: BackupTarget): string[] {
+  const { keep_hourly: hours, keep_daily: days, keep_weekly: weeks, keep_monthly: months } = target;
+  return Object.entries({ hours, days, weeks, months }).flatMap(([periods, count]) =>
+    count ? `Keep the newest backup of each of the last ${count} ${periods} that have one` : [],
+  );
+}
+
+function describeKept({ kept_snapshots: kept = [] }: BackupTarget): string[] {
+  return foldPoints(
+    kept.map(({ snapshot_tag, kept_for }) => ({
+      text: `${snapshot_tag} ${describeKeeping(kept_for)}`,
+      keptFor: kept_for,
+    })),
+  );
 }

@@ -9,10 +9,42 @@ const texts = z.array(z.string());
 const orUnset = <Shape extends z.ZodType>(shape: Shape): z.ZodType<z.output<Shape> | undefined> =>
   z.preprocess((value) => (value === '' ? undefined : value), shape.optional());
 
+export const TIERS = ['hourly', 'daily', 'weekly', 'monthly'] as const;
+export type Tier = (typeof TIERS)[number];
+
+const tierCount = (periods: string): z.ZodOptional<z.ZodInt> =>
+  z
+    .int()
+    .min(0)
+    .optional()
+    .describe(`Also keep the newest backup of each of this many ${periods}.`);
+const tierFields = {
+  keep_hourly: tierCount('hours'),
+  keep_daily: tierCount('days'),
+  keep_weekly: tierCount('ISO weeks'),
+  keep_monthly: tierCount('months'),
+};
+export type TierFields = Partial<Record<keyof typeof tierFields, number>>;
+
+const keepReason = z
+  .enum([
+    'retention',
+    'retention-days',
+    'keep-hourly',
+    'keep-daily',
+    'keep-weekly',
+    'keep-monthly',
+    'last-resort',
+    'no-limit',
+  ])
+  .describe('The flag that keeps a backup. `no-limit`: its task keeps them all.');
+export type KeepReason = z.output<typeof keepReason>;
+
 /** The properties that say how long a task's backups are kept. */
 export const retentionFields = {
   retention: z.int().min(0).optional().describe('Backups to keep: 3, or 0 if only days are given.'),
   retention_days: z.int().min(0).optional(),
+  ...tierFields,
 };
 
 export const backupProperties = requestObject({
@@ -47,6 +79,7 @@ export const backupTarget = z
     location: texts,
     retention: z.int(),
     retention_days: z.int(),
+    ...tierFields,
     rate_limit: texts,
     transfers: z.int(),
     snapshot_parallel: texts.optional(),
@@ -59,6 +92,10 @@ export const backupTarget = z
     override_retention_lock: z.boolean(),
     Size: z.number(),
     expired_snapshots: texts.optional().describe('Tags that the next run would purge.'),
+    kept_snapshots: z
+      .array(z.object({ snapshot_tag: z.string(), kept_for: z.array(keepReason) }))
+      .optional()
+      .describe("The task's backups that retention would keep after the next run, newest first."),
     warnings: texts.optional(),
   })
   .meta({ id: 'BackupTarget' });
@@ -126,6 +163,14 @@ const snapshotInfo = z
     restoring_tables: texts.optional().describe('Tables that were in the middle of a restore.'),
     taken_at: z.string().optional().describe("Set if that is not its tag's time."),
     kept: z.string().optional().describe('Why it stays though its retention has ended.'),
+    kept_for: z
+      .array(keepReason)
+      .optional()
+      .describe('What keeps it; empty if it has expired. Absent if that cannot be told.'),
+    gap_since: z
+      .string()
+      .optional()
+      .describe("Set if its task missed a slot: when the task's previous backup was taken."),
   })
   .meta({ id: 'SnapshotInfo' });
 export type SnapshotInfo = z.output<typeof snapshotInfo>;
@@ -138,6 +183,14 @@ export const backupListItem = z
     snapshot_info: z.array(snapshotInfo),
     unfinished: z.array(snapshotInfo).optional().describe('Backups that no node has finished.'),
     unknown_task: z.boolean().optional().describe('Its backups never expire by themselves.'),
+    tiered: z
+      .boolean()
+      .optional()
+      .describe('Its task keeps hourly, daily, weekly or monthly backups.'),
+    safety: z
+      .boolean()
+      .optional()
+      .describe('Its task is a restore, which took these before it truncated tables.'),
     warnings: texts.optional().describe('Locations that could not be read.'),
   })
   .meta({ id: 'BackupListItem' });

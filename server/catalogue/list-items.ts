@@ -5,17 +5,20 @@ import { formatTable, type TableName } from '../../common/tables/table-name.ts';
 import type { BackupListItem, BackupUnit, SnapshotInfo } from '../../openapi/manager-api/backup.ts';
 import type { StoredBackup } from './stored-backup.ts';
 
+/** Why a backup stays, as far as that is known. */
+export type Keeping = Pick<SnapshotInfo, 'kept' | 'kept_for'>;
+
 /** One item for each task, over the tables that `selects` takes, or all. */
 export function listItems(
   backups: readonly StoredBackup[],
   selects: ((table: TableName) => boolean) | undefined,
-  whyKept: ReadonlyMap<StoredBackup, string>,
+  whyKept: ReadonlyMap<StoredBackup, Keeping>,
 ): BackupListItem[] {
   const shown = backups
     .filter(({ state }) => state !== 'withdrawn')
     .map((backup) => ({
       ...backup,
-      kept: whyKept.get(backup),
+      keeping: whyKept.get(backup),
       tables: backup.tables.filter((table) => selects?.(table) ?? true),
     }))
     .filter(({ tables }) => !selects || tables.length > 0);
@@ -32,12 +35,13 @@ export function listItems(
         units: unitsOf(own),
         snapshot_info: infos.filter(({ nodes }) => nodes > 0),
         ...(unfinished.length > 0 && { unfinished }),
+        ...(own.some(({ record }) => record?.safety) && { safety: true }),
       };
     });
 }
 
-function snapshotInfo(backup: StoredBackup & { kept?: string }): SnapshotInfo {
-  const { tag, takenAt, state, problems, nodes, tables, record, kept } = backup;
+function snapshotInfo(backup: StoredBackup & { keeping?: Keeping }): SnapshotInfo {
+  const { tag, takenAt, state, problems, nodes, tables, record, keeping } = backup;
   const downNodes = (record?.down_nodes ?? []).map(({ ip }) => ip);
   return {
     snapshot_tag: tag,
@@ -49,7 +53,8 @@ function snapshotInfo(backup: StoredBackup & { kept?: string }): SnapshotInfo {
     ...(record?.without_quorum && { without_quorum: record.without_quorum }),
     ...(record?.restoring && { restoring_tables: record.restoring.map(formatTable) }),
     ...(takenAt !== snapshotTagTime(tag) && { taken_at: new Date(takenAt).toISOString() }),
-    ...(kept !== undefined && { kept }),
+    ...(record?.gap_since && { gap_since: record.gap_since }),
+    ...keeping,
   };
 }
 

@@ -71,9 +71,8 @@ export function finish(task: Task, outcome: Outcome, now: number): Task {
   }
   if (!outcome.final && hasRetriesLeft(task)) {
     const retry = activation.retry + 1;
-    const dueAt = now + backoffMs(schedule, retry);
     return {
-      ...end('ERROR', cause, { ...next, trigger: 'retry', retry, dueAt }),
+      ...end('ERROR', cause, { ...next, retry, ...retryStart(task, retry, now) }),
       lastErrorTime: now,
     };
   }
@@ -83,6 +82,18 @@ export function finish(task: Task, outcome: Outcome, now: number): Task {
     { ...end('ERROR', cause), lastErrorTime: now, failedActivations, failure },
     now,
   );
+}
+
+/**
+ * A retry never delays a slot: one that comes first takes its place. It still uses the retry up,
+ * so that a task which always fails is reported.
+ */
+function retryStart(task: Task, retry: number, now: number): Pick<Activation, 'trigger' | 'dueAt'> {
+  const dueAt = now + backoffMs(task.schedule, retry);
+  const { nextSlot = Infinity } = skipMissedSlots(task, now);
+  return nextSlot <= dueAt
+    ? { trigger: 'scheduled', dueAt: nextSlot }
+    : { trigger: 'retry', dueAt };
 }
 
 export function startByHand(task: Task, now: number): Task {
@@ -143,8 +154,11 @@ function mayGoOn({ enabled, activation }: Task): boolean {
   return enabled || activation?.despiteDisabled === true;
 }
 
-export function hasQueuedRetry(task: Task): boolean {
-  return task.status === 'ERROR' && task.activation?.trigger === 'retry';
+export function hasQueuedRetry({ status, activation }: Task): boolean {
+  if (status !== 'ERROR' || !activation) return false;
+  return (
+    activation.trigger === 'retry' || (activation.trigger === 'scheduled' && activation.retry > 0)
+  );
 }
 
 export function skipMissedSlots(task: Task, now: number): Task {

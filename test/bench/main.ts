@@ -10,6 +10,7 @@ import { killAllPrograms } from '../../sandbox/child-program.ts';
 import { catalogue } from './cases/catalogue.ts';
 import { download, otherStores } from './cases/download.ts';
 import { fleet } from './cases/fleet.ts';
+import { frequentBackups } from './cases/frequent-backups.ts';
 import { health } from './cases/health.ts';
 import { idleBackup, smallBackup } from './cases/idle-backup.ts';
 import { repairPacking } from './cases/repair-packing.ts';
@@ -31,6 +32,7 @@ const CASES: Record<string, Case> = {
   'repair-plan': repairPlan,
   'small-backup': smallBackup,
   'idle-backup': idleBackup,
+  'frequent-backups': frequentBackups,
   fleet,
   health,
   catalogue,

@@ -18,8 +18,12 @@ export const backupSpec: TaskTypeSpec = {
     ...dcFlag,
     retention: integer('how many backups to keep (default: 3, unless --retention-days is given)'),
     'retention-days': integer(
-      'keep backups for this many days; with --retention, either keeps one',
+      'keep backups for this many days; with --retention, either one ends a backup',
     ),
+    'keep-hourly': integer('also keep the newest backup of each of the last N hours that have one'),
+    'keep-daily': integer("the same for days, in the task's time zone"),
+    'keep-weekly': integer('the same for weeks, which begin on Monday'),
+    'keep-monthly': integer('the same for months'),
     'rate-limit': list('MiB/s for each node, as [dc:]limit; 0 is no limit (default: 100)'),
     'snapshot-parallel': list('nodes that snapshot at once, as [dc:]limit (default: all)'),
     'upload-parallel': list('nodes that upload at once, as [dc:]limit (default: all)'),
@@ -45,6 +49,7 @@ export const backup = createCommand(backupSpec, {
   examples: [
     'backup -c prod -L s3:my-backups --wait',
     "backup -c prod -L s3:my-backups/prod --name nightly --cron '0 2 * * *' --retention 7",
+    "backup -c prod -L s3:my-backups --name points --cron '@every 5m' --retention-days 1 --keep-hourly 168 --keep-daily 30",
     "backup -c prod -L eu:s3:backups-eu,us:s3:backups-us -K 'shop,!shop.carts' --dry-run",
   ],
   subcommands: [

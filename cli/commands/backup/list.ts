@@ -11,6 +11,7 @@ export const listBackups = defineCommand({
   summary: 'List the backups in a location, newest first',
   description: [
     'A backup that is not complete is marked UNFINISHED, DAMAGED or UNKNOWN, with the reason. One taken while nodes were down names them.',
+    'For a task with --keep-hourly or another tier, it says what keeps each backup, shows gaps, and folds long runs.',
   ],
   examples: [
     'backup list -c prod',
@@ -21,6 +22,7 @@ export const listBackups = defineCommand({
     'min-date': date('only those taken since: RFC 3339, or now-7d'),
     'max-date': date('only those taken until'),
     'show-tables': toggle('name the tables instead of counting them'),
+    'show-all': toggle('do not fold long runs of backups'),
     ...jsonFlag,
   },
   async run({ api, flags }) {
@@ -38,6 +40,7 @@ export const listBackups = defineCommand({
     const show = {
       clusters: flags['all-clusters'] ?? false,
       tables: flags['show-tables'] ?? false,
+      all: flags['show-all'] ?? false,
     };
     print(renderBackupList(items, show));
   },

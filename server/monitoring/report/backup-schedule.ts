@@ -1,4 +1,4 @@
-import { DAY, HOUR, SECOND } from '../../../common/time/duration.ts';
+import { DAY, HOUR, MINUTE, SECOND } from '../../../common/time/duration.ts';
 import { backupProperties } from '../../../openapi/manager-api/backup.ts';
 import { withPlainKeys } from '../../../openapi/manager-api/wire-values.ts';
 import { BACKUP_TYPE } from '../../catalogue/backup-tasks.ts';
@@ -13,7 +13,8 @@ export function makesBackups({ type, deleted, properties }: Task): boolean {
 
 /**
  * From when the backup that follows the one taken at `lastTaken` is overdue: its scheduled start,
- * plus time to finish. Unless `graceMs` is set, that is half the period, from an hour to a day.
+ * plus time to finish. Unless `graceMs` is set, that is half the period, from an hour to a day;
+ * for a period under an hour it is the whole period, and at least two minutes.
  */
 export function overdueTime(
   task: Task,
@@ -27,8 +28,9 @@ export function overdueTime(
       ? firstStartTimes(task.schedule, task.createdAt, 2)
       : startTimesAfter(task.schedule, lastTaken + SECOND, lastTaken, 2);
   if (start === undefined) return undefined;
-  const halfPeriod = ((following ?? Infinity) - start) / 2;
-  return start + (graceMs ?? Math.min(Math.max(halfPeriod, HOUR), DAY));
+  const period = (following ?? Infinity) - start;
+  const least = Math.min(Math.max(period, 2 * MINUTE), HOUR);
+  return start + (graceMs ?? Math.min(Math.max(period / 2, least), DAY));
 }
 
 /** The same by the server's own record, which needs neither the cluster nor the bucket. */

@@ -1,8 +1,9 @@
 import type { Registry } from 'prom-client';
 import { SECOND } from '../../../common/time/duration.ts';
+import { readNewestPoints } from '../../catalogue/newest-points.ts';
 import type { Task } from '../../scheduler/task.ts';
 import { addScrapedGauge, type Sample } from '../../tasks/scraped-gauge.ts';
-import { recordedOverdueTime } from './backup-schedule.ts';
+import { makesBackups, recordedOverdueTime } from './backup-schedule.ts';
 import { isWatched, standingFailure } from './failed-tasks.ts';
 import type { ReportSources } from './reporter.ts';
 
@@ -14,6 +15,8 @@ export function registerReportMetrics(
     records,
     journal,
     findings,
+    store,
+    clock,
     backupGraceMs,
   }: Pick<
     ReportSources,
@@ -43,6 +46,25 @@ export function registerReportMetrics(
     const time = recordedOverdueTime(task, backupGraceMs);
     return time === undefined ? undefined : Math.floor(time / SECOND);
   });
+  addScrapedGauge(
+    registry,
+    'report_backup_age_seconds',
+    "Time since the snapshot of the task's newest complete backup.",
+    ['cluster', 'type', 'task'],
+    async () => {
+      const samples: Sample[] = [];
+      for (const cluster of [...records.clusterIds()]) {
+        const points = await readNewestPoints(store, cluster);
+        for (const { id, type } of records.ofCluster(cluster).filter(makesBackups)) {
+          const point = points.get(id);
+          if (!point) continue;
+          const age = Math.max(Math.floor((clock.now() - point.snapshotAt) / SECOND), 0);
+          samples.push([{ cluster, type, task: id }, age]);
+        }
+      }
+      return samples;
+    },
+  );
   clusterGauge(
     'report_damaged_backups',
     'Backups in which a validation found lost or bad files.',

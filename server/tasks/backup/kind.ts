@@ -1,6 +1,7 @@
 import { messageOf } from '../../../common/errors.ts';
 import type { BackupProgress } from '../../../openapi/manager-api/backup.ts';
 import { BACKUP_TYPE } from '../../catalogue/backup-tasks.ts';
+import { forgetNewestPoints } from '../../catalogue/newest-points.ts';
 import { checkClock } from '../../cluster/clock-check.ts';
 import type { RunContext, TaskKind } from '../../scheduler/task-kind.ts';
 import {
@@ -75,6 +76,7 @@ export function createBackupKind(needs: BackupNeeds): TaskKind<BackupOptions, Ba
     async forgetCluster(clusterId) {
       metrics.forget(clusterId);
       await needs.findings.forgetCluster(clusterId);
+      await forgetNewestPoints(needs.store, clusterId);
     },
     abandon: ({ clusterId, taskId }) =>
       clusters.use(clusterId, (cluster) =>

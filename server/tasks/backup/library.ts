@@ -22,12 +22,14 @@ import { listBackupFiles, type BackupFilter } from '../../../openapi/node-api/ca
 import { BACKUP_TYPE, locationsOrDefault } from '../../catalogue/backup-tasks.ts';
 import { cancelStrayJobs } from '../../catalogue/bucket-turns.ts';
 import { noSuchBackup, readSavedSchema, type Listing } from '../../catalogue/catalogue.ts';
-import { listItems } from '../../catalogue/list-items.ts';
+import { listItems, type Keeping } from '../../catalogue/list-items.ts';
+import { replaceDeletedPoints } from '../../catalogue/newest-points.ts';
 import { findRefusal, removeBackups } from '../../catalogue/removal.ts';
-import { expiredBackups, lastResorts, policiesOf } from '../../catalogue/retention.ts';
+import { lastResorts, policiesOf, reasonsByPolicy } from '../../catalogue/retention.ts';
 import { askSite } from '../../catalogue/sites.ts';
 import type { StoredBackup } from '../../catalogue/stored-backup.ts';
 import type { ClusterConnection } from '../../cluster/cluster-connection.ts';
+import type { TaskDirectory } from '../../scheduler/task-kind.ts';
 import { clearSnapshots, discardResumable } from './changes/node-snapshots.ts';
 import { readCircumstances } from './plan/retention-circumstances.ts';
 import type { BackupNeeds } from './run-state.ts';
@@ -59,8 +61,7 @@ export class BackupLibrary {
       );
       if (items.length === 0 && errors.length > 0) throw combineErrors(errors);
       for (const item of items) {
-        const tasks = await this.#needs.tasks.tasksOfType(item.cluster_id, BACKUP_TYPE);
-        if (!tasks.some(({ id }) => id === item.task_id)) item.unknown_task = true;
+        if (!item.safety) Object.assign(item, await this.#describeTask(item));
         if (errors.length > 0) item.warnings = errors.map(messageOf);
       }
       return items;
@@ -143,6 +144,7 @@ export class BackupLibrary {
         () => undefined,
       );
       const left = await removeBackups({ pins, findings, onSweep: metrics.showSweep }, doomed);
+      await replaceDeletedPoints(this.#needs.store, doomed, backups);
       if (left.length > 0) throw combineErrors(left);
     });
   }
@@ -154,19 +156,38 @@ export class BackupLibrary {
     });
   }
 
-  /** Why each of the cluster's backups stays that its policy has no more use for. */
+  async #describeTask({
+    cluster_id: clusterId,
+    task_id: taskId,
+  }: BackupListItem): Promise<Pick<BackupListItem, 'tiered' | 'safety' | 'unknown_task'>> {
+    const find = async (type: string): ReturnType<TaskDirectory['tasksOfType']> =>
+      (await this.#needs.tasks.tasksOfType(clusterId, type)).filter(({ id }) => id === taskId);
+    const own = await find(BACKUP_TYPE);
+    if (own.length > 0) return policiesOf(own).get(taskId)?.tiers ? { tiered: true } : {};
+    // An unfinished safety backup has no record yet that would say what it is.
+    return (await find('restore')).length > 0 ? { safety: true } : { unknown_task: true };
+  }
+
+  /** Why each finished backup of the cluster's tasks stays. */
   async #whyKept(
     cluster: ClusterConnection,
     backups: readonly StoredBackup[],
-  ): Promise<Map<StoredBackup, string>> {
+  ): Promise<Map<StoredBackup, Keeping>> {
     const { tasks, clock } = this.#needs;
     const own = backups.filter(({ clusterId }) => clusterId === cluster.settings.id);
     const policies = policiesOf(await tasks.tasksOfType(cluster.settings.id, BACKUP_TYPE));
-    const expired = expiredBackups(own, policies, clock.now());
-    if (expired.length === 0) return new Map();
-    const { exists } = await readCircumstances(cluster, clock);
+    const reasons = [...reasonsByPolicy(own, policies, clock.now())].filter(([{ taskId }]) =>
+      policies.has(taskId),
+    );
+    // Only an expired backup is worth asking the cluster for its tables.
+    const resorts = reasons.some(([, rules]) => rules.length === 0)
+      ? lastResorts(own, policies, (await readCircumstances(cluster, clock)).exists)
+      : undefined;
     return new Map(
-      [...lastResorts(own, policies, exists)].filter(([backup]) => expired.includes(backup)),
+      reasons.map(([backup, rules]): [StoredBackup, Keeping] => {
+        const kept = rules.length === 0 ? resorts?.get(backup) : undefined;
+        return [backup, kept ? { kept, kept_for: ['last-resort'] } : { kept_for: rules }];
+      }),
     );
   }
 

@@ -69,6 +69,11 @@ function checkLock({ lockMode, overrideLock, retention, locations }: BackupOptio
   if (overrideLock && !locksUntilDate) {
     throw invalid('--override-retention-lock needs --retention-lock-mode locked or unlocked');
   }
+  if (locksUntilDate && retention.tiers) {
+    throw invalid(
+      `--retention-lock-mode ${lockMode} locks files for --retention-days alone, so it cannot protect what --keep-hourly, --keep-daily, --keep-weekly or --keep-monthly keep; use a task for each`,
+    );
+  }
   if (locksUntilDate && (retention.days === 0 || retention.count > 0)) {
     throw invalid(
       `--retention-lock-mode ${lockMode} locks files until a date, so it needs --retention-days, and no --retention`,

@@ -4,10 +4,12 @@ import { sumOf } from '../../../common/sum.ts';
 import type { BackupTarget } from '../../../openapi/manager-api/backup.ts';
 import { orAbsent } from '../../../openapi/manager-api/wire-values.ts';
 import { BACKUP_TYPE } from '../../catalogue/backup-tasks.ts';
-import { policiesOf, staleBackups, type Retained } from '../../catalogue/retention.ts';
+import { policiesOf, reasonsToKeep, type Retained } from '../../catalogue/retention.ts';
+import { tierFieldsOf } from '../../catalogue/tiers.ts';
 import { checkClock } from '../../cluster/clock-check.ts';
 import type { ClusterConnection } from '../../cluster/cluster-connection.ts';
 import type { Topology } from '../../cluster/topology.ts';
+import type { Schedule } from '../../scheduler/schedule.ts';
 import type { TaskSpec } from '../../scheduler/task-kind.ts';
 import { measureOnNodes } from '../../schema/live/table-sizes.ts';
 import { formatDcLimit, type DcLimit } from '../dc-limit.ts';
@@ -20,10 +22,12 @@ import type { BackupNeeds } from './run-state.ts';
 
 type PreviewNeeds = Pick<BackupNeeds, 'catalogue' | 'tasks' | 'clock' | 'journal' | 'pins'>;
 
+type PreviewedTask = TaskSpec<BackupOptions> & { schedule: Schedule };
+
 export async function previewBackup(
   needs: PreviewNeeds,
   cluster: ClusterConnection,
-  task: TaskSpec<BackupOptions>,
+  task: PreviewedTask,
   signal: AbortSignal,
 ): Promise<BackupTarget> {
   const { properties } = task;
@@ -37,6 +41,7 @@ export async function previewBackup(
     location: properties.locations.map(formatLocation),
     retention: properties.retention.count,
     retention_days: properties.retention.days,
+    ...tierFieldsOf(properties.retention.tiers),
     rate_limit: properties.rateLimits.map(formatDcLimit),
     transfers: properties.transfers,
     snapshot_parallel: limits(properties.snapshotParallel),
@@ -48,24 +53,22 @@ export async function previewBackup(
     retention_lock_mode: properties.lockMode,
     override_retention_lock: properties.overrideLock,
     Size: sumOf(sizes, (size) => size),
-    expired_snapshots: orAbsent(
-      await expiredTags(needs, { cluster, topology, target }, task, signal),
-    ),
+    ...(await foreseeRetention(needs, { cluster, topology, target }, task, signal)),
     warnings: orAbsent(target.warnings),
   };
 }
 
-/** The finished backups that retention would end, once this task has taken one more. */
-async function expiredTags(
+/** What retention would do with the finished backups, once this task has taken one more. */
+async function foreseeRetention(
   { catalogue, tasks, clock, journal, pins }: PreviewNeeds,
   { cluster, topology, target }: { cluster: ClusterConnection; topology: Topology; target: Target },
-  { clusterId, taskId, properties }: TaskSpec<BackupOptions>,
+  { clusterId, taskId, properties, schedule }: PreviewedTask,
   signal: AbortSignal,
-): Promise<string[]> {
-  if (await changeThatStopsPurges(journal, clusterId)) return [];
+): Promise<Pick<BackupTarget, 'expired_snapshots' | 'kept_snapshots'>> {
+  if (await changeThatStopsPurges(journal, clusterId)) return {};
   const { backups } = await catalogue.list(topology, properties.locations, { clusterId }, signal);
   const policies = policiesOf(await tasks.tasksOfType(clusterId, BACKUP_TYPE));
-  policies.set(taskId, { ...properties.retention, isLive: true });
+  policies.set(taskId, { ...properties.retention, isLive: true, timeZone: schedule.timeZone });
   const circumstances = await readCircumstances(cluster, clock, signal);
   const takenAt = checkClock(topology, clock.now()).now;
   const planned: Retained = {
@@ -78,12 +81,16 @@ async function expiredTags(
     tables: target.tables.map((table) => ({ ...table, size: 0 })),
   };
   const next = properties.purgeOnly ? [] : [planned];
-  const tags = staleBackups([...next, ...backups], policies, {
-    ...circumstances,
-    spared: new Set(),
-  })
-    .filter((backup) => backup.state !== 'unfinished' && !next.includes(backup))
-    .map(({ tag }) => tag);
+  const verdicts = [...reasonsToKeep([...next, ...backups], policies, circumstances)].filter(
+    ([backup]) => backup !== planned,
+  );
+  const tags = verdicts.flatMap(([{ tag }, reasons]) => (reasons.length > 0 ? [] : tag));
   const holders = await mapSettled(tags, (tag) => pins.holderOf(tag), 1);
-  return tags.filter((_, at) => !holders[at]);
+  const kept = verdicts
+    .filter(([backup, reasons]) => backup.taskId === taskId && reasons.length > 0)
+    .map(([{ tag }, reasons]) => ({ snapshot_tag: tag, kept_for: reasons }));
+  return {
+    expired_snapshots: orAbsent(tags.filter((_, at) => !holders[at])),
+    kept_snapshots: orAbsent(kept),
+  };
 }

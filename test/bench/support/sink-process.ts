@@ -149,6 +149,7 @@ export const commands = {
     for (const prefix of prefixes)
       for (const [key, object] of entries) objects.set(prefix + key, object);
   },
+  read: (prefix: string) => [...objects.list(prefix, '', false)] as [string, SinkObject][],
   count: (prefix: string) => [...objects.list(prefix, '', false)].length,
 };
 

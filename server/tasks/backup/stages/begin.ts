@@ -1,9 +1,10 @@
 import { formatStorage } from '../../../../common/backup-format/location.ts';
 import { BACKUP_RECORD_FORMAT } from '../../../../common/backup-format/manifest.ts';
-import { snapshotTagTime } from '../../../../common/backup-format/snapshot-tag.ts';
+import { snapshotTagAt, snapshotTagTime } from '../../../../common/backup-format/snapshot-tag.ts';
 import { type TableName } from '../../../../common/tables/table-name.ts';
 import { MINUTE } from '../../../../common/time/duration.ts';
 import { describeRestoring } from '../../../catalogue/shortfalls.ts';
+import { noticeGap } from '../plan/gap.ts';
 import { resolveTarget, type Target } from '../plan/target.ts';
 import { scopeOf, type Plan, type Run } from '../run-state.ts';
 import type { SchemaFile } from './schema.ts';
@@ -15,6 +16,7 @@ export interface Beginning {
   takenAt: number;
   restoring: TableName[];
   tombstonesOff: TableName[];
+  gapSince?: string;
 }
 
 /** Checks all that can be checked, and chooses the tag. */
@@ -25,13 +27,15 @@ export async function begin(run: Run): Promise<Beginning> {
   for (const warning of target.warnings) run.notice(warning);
 
   const locations = target.nodes.map(({ location }) => location);
+  const since = run.beganAt.problem ? run.beganAt.now : needs.clock.now();
+  // Only a tag that is not in the past can stand in the way of the new one.
   const { backups } = await needs.catalogue.list(
     topology,
     locations,
-    { clusterId: run.clusterId },
+    { clusterId: run.clusterId, minTag: snapshotTagAt(since) },
     signal,
   );
-  const now = run.beganAt.problem ? run.beganAt.now : needs.clock.now();
+  const now = run.beganAt.problem ? since : Math.max(since, needs.clock.now());
   const tag = run.tags.issue(backups[0]?.tag, now);
   const isAhead = snapshotTagTime(tag) > now + 5 * MINUTE;
   if (isAhead)
@@ -54,12 +58,13 @@ export async function begin(run: Run): Promise<Beginning> {
   const tombstonesOff = stranded.map(({ keyspace, table }) => ({ keyspace, table }));
   await run.checkpoints.clear();
   run.progress.begin(tag, target.dcs, target.nodes);
-  return { target, tag, takenAt: isAhead ? now : snapshotTagTime(tag), restoring, tombstonesOff };
+  const takenAt = isAhead ? now : snapshotTagTime(tag);
+  return { target, tag, takenAt, restoring, tombstonesOff, gapSince: await noticeGap(run, now) };
 }
 
 export function planOf(
   run: Run,
-  { target, tag, takenAt, restoring, tombstonesOff }: Beginning,
+  { target, tag, takenAt, restoring, tombstonesOff, gapSince }: Beginning,
   { schema, times }: { schema: SchemaFile[]; times: SnapshotTimes },
 ): Plan {
   return {
@@ -89,6 +94,7 @@ export function planOf(
       })),
       left_out: target.leftOut.length > 0 ? target.leftOut : undefined,
       taken_at: new Date(takenAt).toISOString(),
+      gap_since: gapSince,
       ...target.thinSpots,
       restoring: restoring.length > 0 ? restoring : undefined,
       tombstones_off: tombstonesOff.length > 0 ? tombstonesOff : undefined,

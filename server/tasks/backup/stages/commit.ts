@@ -1,11 +1,13 @@
 import { mapSettled } from '../../../../common/concurrency.ts';
 import { commitManifest, verifyUpload } from '../../../../openapi/node-api/backup.ts';
+import { saveNewestPoint } from '../../../catalogue/newest-points.ts';
 import type { TargetNode } from '../plan/target.ts';
 import {
   jobId,
   nodeRequest,
   progressCheckpoint,
   savePlan,
+  takenAt,
   type Backup,
   type Plan,
   type Run,
@@ -23,6 +25,10 @@ export async function commitAll(run: Run, { plan, nodes }: Backup): Promise<void
     });
     await run.checkpoints.put(progressCheckpoint(node.hostId), run.progress.tablesOf(node.hostId));
   });
+  if (!plan.record.safety) {
+    const { clusterId, taskId } = run;
+    await saveNewestPoint(run.needs.store, { ...plan, clusterId, taskId, takenAt: takenAt(plan) });
+  }
   await savePlan(run, plan, 'commit');
 }
 

@@ -20,6 +20,7 @@ import { Pins } from '../../../../../server/catalogue/pins.ts';
 import { Journal } from '../../../../../server/cluster/journal.ts';
 import { Topology } from '../../../../../server/cluster/topology.ts';
 import { checkpointsOf } from '../../../../../server/scheduler/checkpoints.ts';
+import { EMPTY_SCHEDULE, type Schedule } from '../../../../../server/scheduler/schedule.ts';
 import { RunInterrupted, type RunTrigger } from '../../../../../server/scheduler/task-kind.ts';
 import type { Store } from '../../../../../server/store/store.ts';
 import { createBackupKind } from '../../../../../server/tasks/backup/kind.ts';
@@ -49,6 +50,7 @@ export interface Task {
   enabled: boolean;
   deleted: boolean;
   properties: Record<string, unknown>;
+  schedule: Schedule;
 }
 
 export interface Fault {
@@ -139,6 +141,7 @@ export class World {
       enabled: true,
       deleted: false,
       properties: { location: ['s3:backups'], rate_limit: ['0'], ...properties },
+      schedule: { ...EMPTY_SCHEDULE },
     };
     this.tasks.push(task);
     return task;
@@ -172,6 +175,7 @@ export class World {
       pins: new Pins(store, tasks),
       turns: new BucketTurns(),
       metrics: new BackupMetrics(registry),
+      store,
       tablesBeingRestored: async () => this.restoring,
       tablesLookingRestored: async () => [],
       clock: this.clock,
@@ -179,7 +183,6 @@ export class World {
     };
     return {
       ...needs,
-      store,
       cluster,
       registry,
       kind: createBackupKind(needs),
