@@ -1,3 +1,5 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { directoryWith, runSctool } from './support/run-sctool.ts';
 import { scriptedCluster } from './support/scripted-cluster.ts';
@@ -36,6 +38,17 @@ async function cluster() {
 }
 
 describe('sctool apply', () => {
+  test('sets tiers, which export carries', async () => {
+    const { apply, tasks, sctool } = await cluster();
+    const file = TASKS.replace('retention: 7', 'keepHourly: 168\n    keepMonthly: 12');
+    expect(await apply(file)).toMatchObject({ exit: 0 });
+    const properties = { keep_hourly: 168, keep_monthly: 12 };
+    expect((await tasks()).find(({ type }) => type === 'backup')).toMatchObject({ properties });
+    const cwd = directoryWith({});
+    await sctool('export -f state.json', { cwd });
+    expect(readFileSync(join(cwd, 'state.json'), 'utf8')).toMatch(/"keep_hourly": ?168/);
+  });
+
   test('creates the tasks, and changes nothing the second time', async () => {
     const { apply, tasks } = await cluster();
     const first = await apply(TASKS);
@@ -117,7 +130,7 @@ describe('sctool apply', () => {
   });
 
   test('changes nothing if a suspension would refuse a new task', async () => {
-    const { apply, tasks, server } = await cluster();
+    const { apply, tasks, sctool } = await cluster();
     await server.ok('PUT', '/cluster/prod/suspended?allow_task_type=backup', true);
     expect(await apply(TASKS)).toMatchObject({
       exit: 1,

@@ -55,6 +55,44 @@ The server does not know this task, so these backups never expire.
     });
   });
 
+  test('the list folds the points of a task with tiers, but no gap or mark', async () => {
+    const point = (minute: number, marks = {}) => ({
+      snapshot_tag: `sm_2026030714${minute}00UTC`,
+      nodes: 3,
+      size: 2048,
+      kept_for: ['retention-days'],
+      ...marks,
+    });
+    const snapshot_info = [
+      ...[59, 58, 57, 56, 55].map((minute) => point(minute)),
+      point(54, { gap_since: '2026-03-07T14:30:00Z' }),
+      point(30),
+      point(29, { down_nodes: ['10.0.0.3'] }),
+      point(28, { kept_for: ['keep-hourly', 'keep-daily'] }),
+      point(27, { kept_for: [] }),
+    ];
+    const listOf = (more: object, flags = '') =>
+      stdoutOf(`backup list -c prod${flags}`, {
+        'GET /cluster/prod/backups': [{ task_id: TASK_ID, units: [], snapshot_info, ...more }],
+      });
+    expect((await listOf({ tiered: true })).replace(/after 07 Mar 26 .*/, 'after then'))
+      .toBe(`backup/${TASK_ID}
+Snapshots:
+  - sm_20260307145900UTC (2KiB, 3 nodes) [KEPT: retention-days]
+  - ... 4 more, kept by retention-days
+  - sm_20260307145400UTC (2KiB, 3 nodes) [KEPT: retention-days]
+  - GAP: no backup for 24m after then
+  - sm_20260307143000UTC (2KiB, 3 nodes) [KEPT: retention-days]
+  - sm_20260307142900UTC (2KiB, 3 nodes) [NODES DOWN: 10.0.0.3] [KEPT: retention-days]
+  - sm_20260307142800UTC (2KiB, 3 nodes) [KEPT: keep-hourly, keep-daily]
+  - sm_20260307142700UTC (2KiB, 3 nodes) [EXPIRED]
+
+`);
+    expect((await listOf({ tiered: true }, ' --show-all')).match(/sm_/g)).toHaveLength(10);
+    expect(await listOf({})).not.toMatch(/KEPT|EXPIRED|GAP|more/);
+    expect(await listOf({ safety: true })).toContain(`safety backups of restore/${TASK_ID}`);
+  });
+
   test('a validation names the bad files and the backups that they break', async () => {
     const bad_files = Array.from({ length: 22 }, (_, n) => ({
       path: `${n}.db`,

@@ -151,6 +151,12 @@ it('follows a cluster from unprotected to protected, and through each way of los
   }
   await eventually(async () => expectRulesToMatch((await server.monitoring()).text));
 
+  const [, age] =
+    /^scylla_manager_report_backup_age_seconds\{.*type="backup".*\} (\d+)$/m.exec(
+      (await server.monitoring()).text,
+    ) ?? [];
+  expect(Number(age)).toBeLessThan(300);
+
   // A stored file rots. The next backup mends it, but cannot drop its snapshots.
   const [file] = stored(/orders.*Data\.db$/);
   writeFileSync(file!, readFileSync(file!).reverse());

@@ -132,6 +132,26 @@ describe('checkpoints', () => {
 describe('retries', () => {
   const weekly = { schedule: { cron: '0 11 * * MON', num_retries: 2 } };
 
+  it('give way to a slot that comes first, which uses one up', async () => {
+    const { server, clock, add, run, runsOf } = await scriptedServer();
+    const task = await add({ schedule: { cron: '*/5 * * * *', num_retries: 2 } });
+    for (const [index, retry] of [1, 2, 0, 1].entries()) {
+      clock.advance(5 * MINUTE);
+      (await run(task, index + 1)).fail();
+      await task.reaches({
+        error_count: index + 1,
+        retry,
+        next_activation: `2026-03-02T10:${10 + 5 * index}:00Z`,
+      });
+    }
+    expect(runsOf(task).map(({ trigger }) => trigger)).toEqual(Array(4).fill('scheduled'));
+    expect(runsOf(task).map(({ lastAttempt }) => lastAttempt)).toEqual([false, false, true, false]);
+    expect(server.logs.filter(({ level }) => level === 'error')).toHaveLength(1);
+
+    await task.put('stop');
+    await task.reaches({ retry: 0, next_activation: '2026-03-02T10:25:00Z' });
+  });
+
   it('wait twice as long each time, alert only at the end, and refill for the next slot', async () => {
     const { server, clock, add, run, runsOf } = await scriptedServer();
     const task = await add(weekly);

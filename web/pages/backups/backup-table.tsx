@@ -50,6 +50,7 @@ export function BackupTable({
               {item.cluster_id !== clusterId && (
                 <div class="detail">of cluster {item.cluster_id}</div>
               )}
+              {item.safety && <div class="detail">safety backup, taken before it truncated</div>}
               {item.unknown_task && <div class="detail">unknown task: never expires</div>}
             </div>
           ),
@@ -67,7 +68,9 @@ export function BackupTable({
 }
 
 function State({ backup }: { backup: Backup }): VNode {
-  const { state, problems = [], kept } = backup;
+  const { state, problems = [], kept, kept_for: rules = [], item } = backup;
+  const keeping = kept ? [`kept as ${kept}`] : [];
+  if (!kept && item.tiered && rules.length > 0) keeping.push(`kept by ${rules.join(', ')}`);
   const caveats = [
     ['Taken during a restore', 'may hold only part of', backup.restoring_tables],
     ['May lack writes', 'may lack acknowledged writes to', backup.without_quorum],
@@ -83,9 +86,7 @@ function State({ backup }: { backup: Backup }): VNode {
       ) : (
         <Badge tone={TONES[state]}>{capitalize(state)}</Badge>
       )}
-      <div class="detail clamped">
-        {[...problems, ...details, ...(kept ? [`kept as ${kept}`] : [])].join('; ')}
-      </div>
+      <div class="detail clamped">{[...problems, ...details, ...keeping].join('; ')}</div>
     </div>
   );
 }

@@ -16,6 +16,7 @@ import { BackupTable } from './backup-table.tsx';
 import { backupsOf, locationsOf } from './catalogue.ts';
 import { RestoreLine } from './restore-line.tsx';
 import { SizeChart } from './size-chart.tsx';
+import { Timeline } from './timeline.tsx';
 
 interface PageProps {
   cluster: ClusterReply;
@@ -93,7 +94,7 @@ function Catalogue({
         const backups = backupsOf(items ?? [], tasks);
         const chosen =
           backups.find(({ key }) => key === chosenKey) ??
-          backups.find(({ state }) => state === 'complete');
+          backups.find(({ state, item }) => state === 'complete' && !item.safety);
         const ownLocations = isUsual
           ? locationsOf(tasks.filter(({ id }) => id === chosen?.item.task_id)).join(',')
           : '';
@@ -109,7 +110,7 @@ function Catalogue({
               </div>
             ) : (
               <>
-                <SizeChart backups={backups} chosen={chosen} onChoose={choose} />
+                <Timeline backups={backups} chosen={chosen} onChoose={choose} />
                 {chosen && (
                   <RestoreLine
                     cluster={cluster}
@@ -125,6 +126,7 @@ function Catalogue({
                     onChoose={choose}
                   />
                 </Card>
+                <SizeChart backups={backups} chosen={chosen} onChoose={choose} />
               </>
             )}
           </>

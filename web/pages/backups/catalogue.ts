@@ -31,7 +31,10 @@ export function backupsOf(
   return items
     .flatMap((item) => {
       const task = referenceTo(
-        tasks.find(({ id }) => id === item.task_id) ?? { type: 'backup', id: item.task_id },
+        tasks.find(({ id }) => id === item.task_id) ?? {
+          type: item.safety ? 'restore' : 'backup',
+          id: item.task_id,
+        },
       );
       return [...item.snapshot_info, ...(item.unfinished ?? [])].map((info) => ({
         ...info,

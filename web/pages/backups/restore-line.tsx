@@ -12,6 +12,7 @@ const CONTENTS = {
   'Schema and data': ['--restore-schema', '--restore-tables'],
   'Data only': ['--restore-tables'],
   'Schema only': ['--restore-schema'],
+  'Undo a mistake': ['--restore-tables', '--truncate'],
 };
 type Content = keyof typeof CONTENTS;
 
@@ -26,6 +27,10 @@ export function RestoreLine({
 }): VNode {
   const [content, setContent] = useState<Content>('Schema and data');
   const [dryRun, setDryRun] = useState(true);
+  const [picked, pick] = useState('');
+  const isUndo = content === 'Undo a mistake';
+  const tables = tablesOf(backup);
+  const table = tables.includes(picked) ? picked : '';
   // Clusters that share a bucket and a schedule have the same tags, so the source is always named.
   const source = [
     '-L',
@@ -68,15 +73,42 @@ export function RestoreLine({
           Dry run: check and show the plan, change nothing
         </label>
       </div>
-      <CommandLine
-        words={sctoolWords(
-          'restore',
-          cluster,
-          ...source,
-          ...CONTENTS[content],
-          dryRun ? '--dry-run' : '--wait',
-        )}
-      />
+      {isUndo && (
+        <div class="row options">
+          <label>
+            Table to put back{' '}
+            <select value={table} onChange={(event) => pick(event.currentTarget.value)}>
+              <option value="">Choose one</option>
+              {tables.map((name) => (
+                <option value={name}>{name}</option>
+              ))}
+            </select>
+          </label>
+          <span class="detail">
+            It is backed up, emptied and made equal to this backup. Stop its writers first.
+          </span>
+        </div>
+      )}
+      {(!isUndo || table) && (
+        <CommandLine
+          words={sctoolWords(
+            'restore',
+            cluster,
+            ...source,
+            ...(isUndo ? ['-K', table] : []),
+            ...CONTENTS[content],
+            dryRun ? '--dry-run' : '--wait',
+          )}
+        />
+      )}
     </Card>
   );
+}
+
+/** Those of any backup of its task. The database's own come last. */
+function tablesOf({ item }: Backup): string[] {
+  const rank = (name: string): number => Number(/^system[._]/.test(name));
+  return item.units
+    .flatMap(({ keyspace, tables }) => tables.map((table) => `${keyspace}.${table}`))
+    .sort((a, b) => rank(a) - rank(b) || a.localeCompare(b));
 }

@@ -9,7 +9,9 @@ const SERIES_COLOURS = 4;
 
 /** A line for each task. Nothing until there are two backups to compare. */
 export function SizeChart({ backups, chosen, onChoose }: Choice): VNode | null {
-  const finished = backups.filter(({ state, nodes }) => state !== 'unfinished' && nodes > 0);
+  const finished = backups.filter(
+    ({ state, nodes, item }) => state !== 'unfinished' && nodes > 0 && !item.safety,
+  );
   const [newest, oldest] = [finished[0]?.time ?? 0, finished.at(-1)?.time ?? 0];
   if (newest === oldest) return null;
   const top = roundUp(finished.reduce((most, { size }) => Math.max(most, size), 1));

@@ -31,6 +31,8 @@ it.each([
   ['before the first backup', { cron: '0 2 * * *' }, undefined, '03T14:00'],
   ['after one started by hand', { cron: '0 2 * * *' }, '03T20:00', '04T14:00'],
   ['hourly: an hour late', { cron: '0 * * * *' }, '03T02:00', '03T04:00'],
+  ['every five minutes: a period late', { cron: '@every 5m' }, '03T02:00', '03T02:10'],
+  ['every minute: two minutes late', { cron: '* * * * *' }, '03T02:00', '03T02:03'],
   ['weekly: a day late', { cron: '0 2 * * 2' }, '03T02:00', '11T02:00'],
   ['weekdays: not at the weekend', { cron: '0 2 * * 1-5' }, '06T02:00', '09T14:00'],
   ['@every', { cron: '@every 6h' }, '03T02:00', '03T11:00'],

@@ -138,7 +138,7 @@ describe('retention', () => {
 
     const properties = kind.parse({ ...task.properties, retention: 2 });
     const target = await kind.preview!(
-      { clusterId: world.clusterId, taskId: task.id, properties },
+      { clusterId: world.clusterId, taskId: task.id, properties, schedule: task.schedule },
       new AbortController().signal,
     );
 
@@ -331,6 +331,7 @@ describe('delete', () => {
         clusterId: world.clusterId,
         taskId: task.id,
         properties: kind.parse(task.properties),
+        schedule: task.schedule,
       };
       const attempts = [
         world.delete([first!]),
