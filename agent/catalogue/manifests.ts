@@ -28,7 +28,7 @@ export async function listManifests(
   const manifests: StoredManifest[] = [];
   for await (const object of bucket.list(prefix, options)) {
     const id = parseManifestKey(object.key);
-    if (id) manifests.push({ ...id, ...object });
+    if (id) manifests.push(Object.assign(id, object));
   }
   return manifests.sort((a, b) => b.tag.localeCompare(a.tag) || a.key.localeCompare(b.key));
 }

@@ -76,9 +76,10 @@ export function manifestKey(id: ManifestId): string {
 export function parseManifestKey(key: string): ManifestId | undefined {
   const [, clusterId, dc, hostId, taskId, tag] = MANIFEST_KEY.exec(key) ?? [];
   if (!clusterId || !dc || !hostId || !taskId || !tag || !isSnapshotTag(tag)) return undefined;
-  return MANIFEST_KINDS.map((kind) => ({ clusterId, dc, hostId, taskId, tag, kind })).find(
-    (id) => manifestKey(id) === key,
-  );
+  const name = key.slice(key.lastIndexOf('/') + 1);
+  const backup = backupName({ clusterId, taskId, tag });
+  const kind = MANIFEST_KINDS.find((known) => MANIFEST_NAMES[known](backup) === name);
+  return kind && { clusterId, dc, hostId, taskId, tag, kind };
 }
 
 /** Where the schema files of one cluster are, or of all. */

@@ -8,20 +8,23 @@ export function snapshotTagAt(ms: number): string {
 }
 
 export function isSnapshotTag(text: string): boolean {
-  const ms = timeIn(text);
-  return !Number.isNaN(ms) && snapshotTagAt(ms) === text;
+  return !Number.isNaN(timeIn(text));
 }
 
 /** When the backup started, in milliseconds. */
 export function snapshotTagTime(tag: string): number {
-  if (!isSnapshotTag(tag)) {
+  const time = timeIn(tag);
+  if (Number.isNaN(time)) {
     throw invalid(
       `invalid snapshot tag ${JSON.stringify(tag)}: tags look like sm_20260307020000UTC; see "sctool backup list"`,
     );
   }
-  return timeIn(tag);
+  return time;
 }
 
 function timeIn(text: string): number {
-  return TAG.test(text) ? Date.parse(text.replace(TAG, '$1-$2-$3T$4:$5:$6Z')) : NaN;
+  const [, year, month, day, hour, minute, second] = TAG.exec(text) ?? [];
+  const date = new Date(`${year}-${month}-${day}T${hour}:${minute}:${second}Z`);
+  // The parser takes 30 February, and 24:00, for a time on another day.
+  return date.getUTCDate() === Number(day) ? date.getTime() : NaN;
 }

@@ -64,10 +64,7 @@ export function judgeBackup(id: BackupId, found: FoundPart[], evidence: Evidence
     nodes.map((node) => ({ ...node, dc, site })),
   );
   const record = parts.find((part) => part.record)?.record;
-  const tables = groupBy(
-    parts.flatMap((part) => part.tables),
-    formatTable,
-  );
+
   const takenAt = Date.parse(record?.taken_at ?? '') || snapshotTagTime(id.tag);
   const backup = {
     clusterId: id.clusterId,
@@ -78,9 +75,7 @@ export function judgeBackup(id: BackupId, found: FoundPart[], evidence: Evidence
     storages: [...new Set(nodes.map(({ site }) => formatStorage(site.location)))],
     nodes,
     record,
-    tables: [...tables.values()].flatMap((shares) =>
-      shares.slice(0, 1).map((table) => ({ ...table, size: sumOf(shares, ({ size }) => size) })),
-    ),
+    tables: sumTables(parts),
     schemaFiles: parts.flatMap(({ schemaFiles, site }) =>
       schemaFiles.map(({ kind }) => ({ kind, site })),
     ),
@@ -122,6 +117,18 @@ export function inOrder(backups: readonly StoredBackup[]): StoredBackup[] {
       for (const place of places) bounds.set(place, placeInTime);
       return { ...backup, placeInTime };
     });
+}
+
+function sumTables(parts: readonly BackupPart[]): StoredBackup['tables'] {
+  if (parts.length === 1 && parts[0]) return parts[0].tables;
+  const tables = new Map<string, StoredBackup['tables'][number]>();
+  for (const part of parts) {
+    for (const { keyspace, table, size } of part.tables) {
+      const name = formatTable({ keyspace, table });
+      tables.set(name, { keyspace, table, size: size + (tables.get(name)?.size ?? 0) });
+    }
+  }
+  return [...tables.values()];
 }
 
 function finishedNodes({ nodes }: BackupPart): number {

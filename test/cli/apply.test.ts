@@ -130,7 +130,7 @@ describe('sctool apply', () => {
   });
 
   test('changes nothing if a suspension would refuse a new task', async () => {
-    const { apply, tasks, sctool } = await cluster();
+    const { apply, tasks, server } = await cluster();
     await server.ok('PUT', '/cluster/prod/suspended?allow_task_type=backup', true);
     expect(await apply(TASKS)).toMatchObject({
       exit: 1,
