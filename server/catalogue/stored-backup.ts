@@ -7,7 +7,6 @@ import { formatStorage } from '../../common/backup-format/location.ts';
 import { sizeProblem, type BackupRecord } from '../../common/backup-format/manifest.ts';
 import { snapshotTagTime } from '../../common/backup-format/snapshot-tag.ts';
 import { groupBy } from '../../common/group-by.ts';
-import { sumOf } from '../../common/sum.ts';
 import { formatTable, type TableName } from '../../common/tables/table-name.ts';
 import type { BackupState } from '../../openapi/manager-api/backup.ts';
 import type { BackupPart, ManifestSummary } from '../../openapi/node-api/catalogue.ts';

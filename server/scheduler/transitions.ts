@@ -48,7 +48,7 @@ export function block(task: Task, blocker: string, now: number): Task {
 }
 
 export function finish(task: Task, outcome: Outcome, now: number): Task {
-  const { activation, latestRun, schedule } = task;
+  const { activation, latestRun } = task;
   if (!latestRun || !isRunning(task)) return task;
   const { notices = latestRun.notices } = outcome;
   const end = (status: Run['status'], cause?: string, next?: Activation): Task => ({

@@ -53,7 +53,7 @@ export function registerReportMetrics(
     ['cluster', 'type', 'task'],
     async () => {
       const samples: Sample[] = [];
-      for (const cluster of [...records.clusterIds()]) {
+      for (const cluster of records.clusterIds()) {
         const points = await readNewestPoints(store, cluster);
         for (const { id, type } of records.ofCluster(cluster).filter(makesBackups)) {
           const point = points.get(id);

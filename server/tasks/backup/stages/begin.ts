@@ -4,9 +4,9 @@ import { snapshotTagAt, snapshotTagTime } from '../../../../common/backup-format
 import { type TableName } from '../../../../common/tables/table-name.ts';
 import { MINUTE } from '../../../../common/time/duration.ts';
 import { describeRestoring } from '../../../catalogue/shortfalls.ts';
-import { noticeGap } from '../plan/gap.ts';
 import { resolveTarget, type Target } from '../plan/target.ts';
 import { scopeOf, type Plan, type Run } from '../run-state.ts';
+import { noticeGap } from './gap.ts';
 import type { SchemaFile } from './schema.ts';
 import type { SnapshotTimes } from './snapshot.ts';
 
