@@ -1,6 +1,7 @@
 import { messageOf } from '../../../common/errors.ts';
 import type { BackupProgress } from '../../../openapi/manager-api/backup.ts';
 import { BACKUP_TYPE } from '../../catalogue/backup-tasks.ts';
+import { forgetNewestPoints } from '../../catalogue/newest-points.ts';
 import { checkClock } from '../../cluster/clock-check.ts';
 import type { RunContext, TaskKind } from '../../scheduler/task-kind.ts';
 import {
@@ -77,6 +78,7 @@ export function createBackupKind(needs: BackupNeeds): TaskKind<BackupOptions, Ba
       metrics.forget(clusterId);
       await needs.findings.forgetCluster(clusterId);
       await needs.store.clear(sampleTurns, clusterId);
+      await forgetNewestPoints(needs.store, clusterId);
     },
     abandon: ({ clusterId, taskId }) =>
       clusters.use(clusterId, (cluster) =>
