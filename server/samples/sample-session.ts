@@ -27,10 +27,10 @@ export async function openSampleSession(
 ): Promise<SampleSession> {
   const cql = await topology.askAny((node) => openCqlSession(node, settings, { exactMaps: true }));
   try {
-    const [row] = await cql.query<{ time: { getDate(): Date } }>(
-      'SELECT now() AS time FROM system.local',
+    const [row] = await cql.query<{ clock: { getDate(): Date } }>(
+      'SELECT now() AS clock FROM system.local',
     );
-    const offset = (row?.time.getDate().getTime() ?? Date.now()) - performance.now();
+    const offset = (row?.clock.getDate().getTime() ?? Date.now()) - performance.now();
     const suffix = topology.capabilities.boundedReads
       ? ` BYPASS CACHE USING TIMEOUT ${timeoutMs}ms`
       : '';
