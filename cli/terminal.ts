@@ -53,3 +53,20 @@ export function supportsUnicode(): boolean {
   const { SCTOOL_ASCII_TABLES, LC_ALL, LC_CTYPE, LANG } = process.env;
   return !SCTOOL_ASCII_TABLES && /utf-?8/i.test(LC_ALL || LC_CTYPE || LANG || '');
 }
+
+export function canAsk(): boolean {
+  return process.stdin.isTTY && process.stderr.isTTY;
+}
+
+/** One line of input, which is empty if the input ends first. */
+export async function ask(question: string): Promise<string> {
+  const { createInterface } = await import('node:readline');
+  printToStderr(question);
+  const input = createInterface({ input: process.stdin, terminal: false });
+  try {
+    for await (const line of input) return line;
+    return '';
+  } finally {
+    input.close();
+  }
+}

@@ -8,9 +8,9 @@ export const FLOORS = {
   'server/monitoring': 'webhooks  report  *',
   'server/tasks': 'cluster-lifecycle.ts  restore  backup|repair|validate|health|suspend  *',
   'server/tasks/backup':
-    'kind.ts|library.ts  run.ts|preview.ts  stages  run-state.ts  plan  changes  *',
+    'kind.ts|library.ts|safety-backup.ts  run.ts|preview.ts  stages  run-state.ts  plan  changes  *',
   'server/tasks/restore':
-    'kind.ts  preview.ts  rollback.ts  run.ts|metrics.ts  progress.ts  stages  run-state.ts  ledger.ts  plan  changes  options.ts',
+    'kind.ts  preview.ts|truncate-once.ts  rollback.ts  run.ts|metrics.ts  progress.ts  stages  run-state.ts  ledger.ts  plan  changes  options.ts',
   'server/tasks/restore/stages': '*  data',
   'server/tasks/restore/plan': 'plan-restore.ts  schema  *',
   'server/tasks/repair':

@@ -52,7 +52,9 @@ import type { Store } from './store/store.ts';
 import { createBackupKind } from './tasks/backup/kind.ts';
 import { BackupLibrary } from './tasks/backup/library.ts';
 import { BackupMetrics } from './tasks/backup/metrics.ts';
+import { TagIssuer } from './tasks/backup/plan/tags.ts';
 import type { BackupNeeds } from './tasks/backup/run-state.ts';
+import { SafetyBackups } from './tasks/backup/safety-backup.ts';
 import { ClusterLifecycle } from './tasks/cluster-lifecycle.ts';
 import { DefaultTasks } from './tasks/default-tasks.ts';
 import { createHealthcheckKind } from './tasks/health/kind.ts';
@@ -164,10 +166,11 @@ async function serve(config: ServerConfig, around: Surroundings, seat: Seat): Pr
   };
   const minFreePercent = config.restore.disk_space_free_min_percent;
   const probeTimeoutMs = config.healthcheck.max_timeout;
+  const tags = new TagIssuer();
   kinds.register(
     createHealthcheckKind({ clusters, metrics, timeoutMs: probeTimeoutMs }),
     createSuspendKind(suspender),
-    createBackupKind(backupNeeds),
+    createBackupKind(backupNeeds, tags),
     createValidateKind({ clusters, tasks: records, catalogue, findings, turns, clock }),
     createRepairKind({ clusters, journal, repairs, clock }),
     createTabletRepairKind({ clusters, journal, repairs, clock }),
@@ -183,6 +186,7 @@ async function serve(config: ServerConfig, around: Surroundings, seat: Seat): Pr
         store,
         clock,
         minFreePercent,
+        safetyBackups: new SafetyBackups(backupNeeds, tags),
       },
       metrics,
     ),

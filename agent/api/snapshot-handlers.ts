@@ -1,7 +1,13 @@
 import { isSnapshotTag } from '../../common/backup-format/snapshot-tag.ts';
 import { KeyedMutex } from '../../common/concurrency.ts';
 import { groupBy } from '../../common/group-by.ts';
-import { deleteSnapshot, listSnapshotTags, takeSnapshot } from '../../openapi/node-api/node.ts';
+import { formatTable } from '../../common/tables/table-name.ts';
+import {
+  deleteSnapshot,
+  listOtherSnapshots,
+  listSnapshotTags,
+  takeSnapshot,
+} from '../../openapi/node-api/node.ts';
 import type { Engine } from '../engine/engine.ts';
 import { findSnapshots } from '../engine/snapshot-directories.ts';
 import { handleCall, handleJob, type Handler } from '../jobs/handler.ts';
@@ -30,6 +36,13 @@ export function snapshotHandlers(engine: Engine): Handler[] {
       await turns.run(tag, () => engine.deleteSnapshot(tag));
       return {};
     }),
+    handleCall(listOtherSnapshots, async ({ tables }) => {
+      const names = new Set(tables.map(formatTable));
+      const snapshots = await findSnapshots((await engine.describe()).dataDirectories);
+      const tags = snapshots.filter((one) => names.has(formatTable(one))).map(({ tag }) => tag);
+      return [...new Set(tags)].filter((tag) => !isSnapshotTag(tag)).sort();
+    }),
+
     handleCall(listSnapshotTags, async () => {
       const snapshots = await findSnapshots((await engine.describe()).dataDirectories);
       return [...new Set(snapshots.map(({ tag }) => tag))].filter(isSnapshotTag).sort();

@@ -3,6 +3,7 @@ import { parseLocation } from '../../common/backup-format/location.ts';
 import {
   listNodeTrees,
   NO_COUNTS,
+  readBackupFiles,
   validateNodeTree,
   validateSchemaFiles,
 } from '../../openapi/node-api/validate.ts';
@@ -11,6 +12,7 @@ import type { Buckets } from '../bucket/open-bucket.ts';
 import { handleJob, type Handler } from '../jobs/handler.ts';
 import { inspectSchemaFiles } from './check-schema-files.ts';
 import { validateTree } from './node-tree.ts';
+import { readBackup } from './read-backup.ts';
 
 export function validateHandlers(buckets: Buckets): Handler[] {
   const open = (location: string, signal: AbortSignal): Promise<Bucket> =>
@@ -31,6 +33,10 @@ export function validateHandlers(buckets: Buckets): Handler[] {
         counts,
       });
     }),
+
+    handleJob(readBackupFiles, async (request, { signal }) =>
+      readBackup(await open(request.location, signal), request, signal),
+    ),
 
     handleJob(validateSchemaFiles, async ({ location, files }, { signal }) =>
       inspectSchemaFiles(await open(location, signal), files, { signal }),

@@ -77,13 +77,14 @@ async function readEntry(spec: TaskTypeSpec, entry: unknown, refuse: Refusal): P
   if (!isMapping(entry)) throw refuse([], 'expected an entry of the form "key: value"');
   const known: Flags = { ...spec.properties, ...otherScheduleFlags, labels: label };
   const flags: Mapping = {};
+  const zone = Object.entries(entry).find(([key]) => squash(key) === 'timezone')?.[1];
   for (const [key, value] of Object.entries(entry)) {
     const [name, flag] = Object.entries(known).find(([each]) => squash(each) === squash(key)) ?? [];
     if (!name || !flag)
       throw refuse([key], await unknownKey(key, Object.keys(known).map(camelCase)));
     if (name in flags) throw refuse([key], `${key} is given twice`);
     try {
-      flags[name] = await readValue(flag, value);
+      flags[name] = await readValue(flag, value, typeof zone === 'string' ? zone : 'UTC');
     } catch (error) {
       throw refuse([key], `${key}: ${messageOf(error)}`);
     }
@@ -96,13 +97,13 @@ async function readEntry(spec: TaskTypeSpec, entry: unknown, refuse: Refusal): P
   return {
     type: spec.type,
     draft,
-    hasFixedStart: typeof start === 'string' && !start.startsWith('now'),
+    hasFixedStart: typeof start === 'string' && /^\d{4}-/.test(start),
   };
 }
 
-async function readValue(flag: Flag, value: unknown): Promise<unknown> {
+async function readValue(flag: Flag, value: unknown, zone: string): Promise<unknown> {
   if (value === '') throw invalid('the value is missing');
-  if (typeof value === 'string') return flag.parse(value);
+  if (typeof value === 'string') return flag.parse(value, undefined, zone);
   const isText = (item: unknown): item is string => typeof item === 'string';
   if (flag === label && isMapping(value) && Object.values(value).every(isText)) {
     return new Map(Object.entries(value));

@@ -1,8 +1,9 @@
 import { invalid } from '../../common/errors.ts';
 import { normalizeUuid } from '../../common/text/uuid.ts';
 import { formatDuration, parseDuration } from '../../common/time/duration.ts';
+import { parseDate } from './dates.ts';
 import type { Flag } from './flag.ts';
-import { parseBoolean, parseDate, parseInteger, parsePairs, splitList } from './values.ts';
+import { parseBoolean, parseInteger, parsePairs, splitList } from './values.ts';
 
 type Details = Partial<Omit<Flag, 'help' | 'parse'>>;
 
@@ -62,7 +63,11 @@ export function duration(help: string, details?: Details): Flag<string> {
 
 /** The value is the time in RFC 3339. */
 export function date(help: string): Flag<string> {
-  return { help, placeholder: 'date', parse: (value) => parseDate(value, Date.now()) };
+  return {
+    help,
+    placeholder: 'date',
+    parse: (value, _earlier, zone) => parseDate(value, Date.now(), zone),
+  };
 }
 
 /** A choice that sctool acts on itself. What goes to the server is left for it to check. */

@@ -15,8 +15,8 @@ export interface Flag<Value = unknown> {
   replacedBy?: string;
   /** What the shell offers for the value. */
   completions?: readonly string[] | 'clusters' | 'files';
-  /** `earlier` is the value so far, if the flag is repeated. */
-  parse(text: string, earlier?: Value): Value | Promise<Value>;
+  /** `earlier` is the value so far, if the flag is repeated. `zone` is the command's `--timezone`. */
+  parse(text: string, earlier?: Value, zone?: string): Value | Promise<Value>;
 }
 
 export type Flags = Readonly<Record<string, Flag>>;

@@ -1,11 +1,9 @@
 import { KiB } from '../../common/byte-size.ts';
 import { invalid } from '../../common/errors.ts';
-import { parseDuration } from '../../common/time/duration.ts';
 
 export const BOOLEAN = /^(?:1|0|t|f|true|false)$/i;
 
 const DECIMAL = /^(?:\d+\.?\d*|\.\d+)$/;
-const RFC_3339 = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d(?:\.\d+)?)(?:Z|([+-]\d\d):?(\d\d))$/;
 const LIST_ITEM = /(?:"((?:[^"]|"")*)"|([^",]*))(,|$)/y;
 
 export function parseBoolean(text: string): boolean {
@@ -44,24 +42,6 @@ export function parsePairs(
     found.set(from, to);
   }
   return Object.fromEntries(found);
-}
-
-/** Reads RFC 3339, `now`, `now+3d2h` or `now-1h`, and gives RFC 3339 in UTC. */
-export function parseDate(text: string, now: number): string {
-  const date = new Date(
-    text.startsWith('now') ? now + parseDuration(text.slice(3) || '0') : absoluteTime(text),
-  );
-  if (!(date.getUTCFullYear() >= 1 && date.getUTCFullYear() <= 9999)) {
-    throw invalid('use a time such as 2026-03-07T02:00:00Z, now or now+3d2h');
-  }
-  return date.toISOString();
-}
-
-function absoluteTime(text: string): number {
-  const [, day, time, hours = '+00', minutes = '00'] = RFC_3339.exec(text) ?? [];
-  // Date.parse would roll 30 February over into March.
-  const isRealDay = day !== undefined && new Date(day).toJSON()?.startsWith(day);
-  return isRealDay ? Date.parse(`${day}T${time}${hours}:${minutes}`) : NaN;
 }
 
 /** Bytes in `512B`, `1.5G` or `1GiB`. A bare number counts KiB, and `off` is -1. */

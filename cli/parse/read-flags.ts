@@ -46,11 +46,12 @@ export async function readFlags(
   typed: TypedWords['flags'],
 ): Promise<Record<string, unknown>> {
   const values: Record<string, unknown> = {};
+  const zone = typed.findLast(([name]) => name === 'timezone')?.[1];
   for (const [name, flag] of Object.entries(known)) {
     const texts = typed.filter(([typedName]) => typedName === name).map(([, text]) => text);
     const fromEnvironment = flag.env && process.env[flag.env];
     if (texts.length === 0 && fromEnvironment) texts.push(fromEnvironment);
-    for (const text of texts) values[name] = await parseValue(name, flag, text, values[name]);
+    for (const text of texts) values[name] = await parseValue(name, flag, text, values[name], zone);
   }
   const missing = Object.keys(known).filter(
     (name) => known[name]?.required && isEmpty(values[name]),
@@ -82,9 +83,10 @@ async function parseValue(
   flag: Flag,
   text: string,
   earlier: unknown,
+  zone: string | undefined,
 ): Promise<unknown> {
   try {
-    return await flag.parse(text, earlier);
+    return await flag.parse(text, earlier, zone);
   } catch (error) {
     throw invalid(
       `invalid argument ${JSON.stringify(text)} for "--${name}" flag: ${messageOf(error)}`,

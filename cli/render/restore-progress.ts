@@ -15,6 +15,7 @@ import { field, type Lines, section } from '../format/lines.ts';
 import { type Column, left, right, spacedTable, table } from '../format/table.ts';
 import { formatTime } from '../format/time.ts';
 import type { ProgressKind, ProgressView } from './progress-kind.ts';
+import { pointLines } from './recovery-point.ts';
 import { repairLines } from './repair-progress.ts';
 import { runHeader } from './run-header.ts';
 
@@ -40,6 +41,7 @@ export const restoreProgress: ProgressKind<RestoreProgress> = {
       runHeader(run, describeStage(RESTORE_STAGE_WORDS, progress.stage)),
       `Progress:\t${progress.size || run.status === 'DONE' ? percent(progress) : '-'}`,
       field('Snapshot Tag:\t', progress.snapshot_tag),
+      pointLines(progress.recovery_point),
       section('Bandwidth:', [
         `Download:    ${downloadRate(hosts)}`,
         `Load&stream: ${loadRate(hosts)}`,

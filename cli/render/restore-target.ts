@@ -1,7 +1,8 @@
 import { formatBytes } from '../../common/byte-size.ts';
 import type { RestoreTarget } from '../../openapi/manager-api/restore.ts';
 import { formatRateLimits, formatTables } from '../format/figures.ts';
-import { field, lines, paragraph, section } from '../format/lines.ts';
+import { field, lines, paragraph, section, type Lines } from '../format/lines.ts';
+import { pointLines } from './recovery-point.ts';
 
 export function renderRestoreTarget(target: RestoreTarget, showTables: boolean): string {
   const tables = (target.Units ?? []).flatMap(({ keyspace, tables }) =>
@@ -18,6 +19,7 @@ export function renderRestoreTarget(target: RestoreTarget, showTables: boolean):
     paragraph('Restored schema:', target.schema),
     paragraph('Restored tables:', keyspaces),
     paragraph('Renamed tables:', renamed),
+    truncationLines(target),
     paragraph(
       'Restored views:',
       target.Views?.map(({ keyspace, view }) => `${keyspace}.${view}`),
@@ -25,6 +27,7 @@ export function renderRestoreTarget(target: RestoreTarget, showTables: boolean):
     [`Disk size: ~${formatBytes(target.Size)}`, ''],
     paragraph('Locations:', target.location),
     `Snapshot Tag:\t${target.snapshot_tag}`,
+    pointLines(target.recovery_point),
     field('Source Cluster: ', target.source_cluster_id),
     `Batch Size:     ${target.batch_size ?? 0}`,
     `Parallel:       ${target.parallel ?? 0}`,
@@ -37,4 +40,11 @@ export function renderRestoreTarget(target: RestoreTarget, showTables: boolean):
 
 export function renderRollbackTarget({ changes }: RestoreTarget): string {
   return lines(section('Changes to take back:', changes) || 'Nothing is outstanding.');
+}
+
+export function truncationLines({ truncate_tables = {}, safety_backup }: RestoreTarget): Lines {
+  return paragraph(
+    `Tables to truncate, ${safety_backup ? 'after a' : 'with NO'} safety backup:`,
+    Object.entries(truncate_tables).map(([name, id]) => `${name} (ID ${id})`),
+  );
 }

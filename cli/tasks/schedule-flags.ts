@@ -2,10 +2,11 @@ import { cronSpecOf } from '../../common/time/cron-text.ts';
 import { parseCron } from '../../common/time/cron.ts';
 import { parseDuration } from '../../common/time/duration.ts';
 import { type TaskDraft } from '../api/task-draft.ts';
+import { parseDate } from '../flags/dates.ts';
 import { duration, integer, list, text, toggle } from '../flags/flag-types.ts';
 import type { Flag, FlagValues } from '../flags/flag.ts';
 import { changeLabels, labelFlag } from '../flags/labels.ts';
-import { BOOLEAN, parseDate } from '../flags/values.ts';
+import { BOOLEAN } from '../flags/values.ts';
 
 const NOW = 'now';
 
@@ -27,9 +28,9 @@ const startDate: Flag<string> = {
   help: 'no run before this time: RFC 3339, now, or now+3d2h',
   short: 's',
   placeholder: 'date',
-  parse(date) {
+  parse(date, _earlier, zone) {
     const isNow = date.startsWith(NOW) && parseDuration(date.slice(NOW.length) || '0') === 0;
-    return isNow ? NOW : parseDate(date, Date.now());
+    return isNow ? NOW : parseDate(date, Date.now(), zone);
   },
 };
 
@@ -45,7 +46,7 @@ export const scheduleFlags = {
   window: list(
     "start and end times between which it may run, such as '23:00,06:00,Sat-0:00,Mon-0:00'",
   ),
-  timezone: text('zone', "IANA time zone of --cron and --window (default: this machine's)"),
+  timezone: text('zone', "IANA time zone of --cron, --window and dates (default: this machine's)"),
   'start-date': startDate,
   interval: duration('time between runs', { short: 'i', replacedBy: 'cron' }),
   'num-retries': integer('how often to retry a failed run (default: 3)', { short: 'r' }),

@@ -1,5 +1,6 @@
 import { invalid } from '../../common/errors.ts';
 import { referenceTo } from '../../common/text/task-reference.ts';
+import type { RecoveryPoint } from '../../openapi/manager-api/restore.ts';
 import type { ClusterApi } from '../api/manager-api.ts';
 import {
   type NamedTask,
@@ -12,8 +13,10 @@ import { draftOf, newDraft, type TaskDraft } from '../api/task-draft.ts';
 import { clusterFlag, jsonFlag, waitFlag } from '../flags/common-flags.ts';
 import { toggle } from '../flags/flag-types.ts';
 import type { Flags, FlagValues } from '../flags/flag.ts';
+import { lines } from '../format/lines.ts';
 import { localZoneName } from '../format/local-zone.ts';
 import { type Command, defineCommand } from '../parse/command.ts';
+import { pointLines } from '../render/recovery-point.ts';
 import { print, printJson, printToStderr } from '../terminal.ts';
 import { waitAndReport } from '../wait/wait-and-report.ts';
 import { dryRun } from './dry-run.ts';
@@ -25,6 +28,8 @@ const previewFlags = {
   'show-tables': toggle('with --dry-run, name the tables instead of counting them'),
 };
 
+const yesFlag = { yes: toggle('do not ask for confirmation') };
+
 type Documented = Pick<Command, 'name' | 'summary' | 'description' | 'examples' | 'subcommands'>;
 
 type TaskValues = FlagValues<
@@ -34,7 +39,7 @@ type TaskValues = FlagValues<
 
 /** The flags of the command that creates a task of this type. */
 export function creationFlags(spec: TaskTypeSpec): typeof clusterFlag & Flags {
-  return { ...updateFlags(spec), ...spec.properties, ...waitFlag };
+  return { ...updateFlags(spec), ...spec.properties, ...(spec.confirm && yesFlag), ...waitFlag };
 }
 
 export function createCommand(spec: TaskTypeSpec, documented: Documented): Command {
@@ -91,7 +96,8 @@ export async function createTask(
     throw invalid('--wait cannot be used with --enabled=false, because the task would never run');
   }
 
-  const id = await cluster.createTask({ ...draft, type: spec.type });
+  const confirmed = (await spec.confirm?.(cluster, draft, flags.yes === true)) ?? draft;
+  const id = await cluster.createTask({ ...confirmed, type: spec.type });
   const task = { type: spec.type, id, name: draft.name };
   if (!flags.json) print(`${referenceTo(task)}\n`);
   const created = { ...identityOf(task), ...(await chosenSnapshot(cluster, task, draft)) };
@@ -130,14 +136,20 @@ export function identityOf(task: NamedTask): Record<string, string> {
   return { task: referenceTo(task), type: task.type, id: task.id };
 }
 
-/** The server turns `latest` into a tag as it creates the task. */
+/** The server turns `latest`, or a time, into a tag as it creates the task. */
 async function chosenSnapshot(
   cluster: ClusterApi,
   task: NamedTask,
   draft: TaskDraft,
 ): Promise<{ snapshot_tag?: string }> {
-  if (draft.properties.snapshot_tag !== 'latest') return {};
-  const tag = String((await cluster.task(task)).properties.snapshot_tag);
-  printToStderr(`NOTICE: the latest complete backup is ${tag}\n`);
+  if (draft.properties.snapshot_tag !== 'latest' && !draft.properties.at) return {};
+  const { properties } = await cluster.task(task);
+  const tag = String(properties.snapshot_tag);
+  const point = properties.recovery_point as RecoveryPoint | undefined;
+  printToStderr(
+    point
+      ? lines(`NOTICE: the backup for that time is ${tag}`, pointLines(point))
+      : `NOTICE: the latest complete backup is ${tag}\n`,
+  );
   return { snapshot_tag: tag };
 }

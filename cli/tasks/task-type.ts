@@ -1,4 +1,5 @@
 import type { TaskType } from '../../openapi/manager-api/wire-constants.ts';
+import type { ClusterApi } from '../api/manager-api.ts';
 import type { TaskDraft } from '../api/task-draft.ts';
 import type { Flags } from '../flags/flag.ts';
 import { type ScheduleValues, withSchedule } from './schedule-flags.ts';
@@ -12,6 +13,8 @@ export interface TaskTypeSpec {
   fixed?: readonly string[];
   /** Renders the server's plan. A type that has it takes `--dry-run`. */
   preview?(target: never, showTables: boolean): string;
+  /** Asks before a task that destroys data is created, and adds the answer. A type that has it takes `--yes`. */
+  confirm?(cluster: ClusterApi, task: TaskDraft, yes: boolean): Promise<TaskDraft>;
   /** Applies what a flag does besides, or instead of, setting its property. */
   adjust?(task: TaskDraft, flags: Readonly<Record<string, unknown>>): TaskDraft;
 }

@@ -6,6 +6,15 @@ const list = z.array(z.string());
 const flag = z.boolean().default(false);
 const nameMap = z.record(z.string(), z.string());
 
+/** A backup holds every write from before `began`, and none from after `ended`. */
+const recoveryPoint = z.object({
+  at: timeText.describe('The time that was asked for.'),
+  began: timeText.describe("When the first node's snapshot began."),
+  ended: timeText.describe("When the last node's snapshot ended."),
+  estimated: z.boolean().describe('The backup records neither time, so both come from its tag.'),
+});
+export type RecoveryPoint = z.output<typeof recoveryPoint>;
+
 export const restoreProperties = requestObject({
   location: list.default([]),
   snapshot_tag: z
@@ -13,6 +22,15 @@ export const restoreProperties = requestObject({
     .default('')
     .describe('A tag, or `latest`, which is replaced by a tag when the task is created.'),
   was_latest: z.boolean().optional().describe('Set by the server where it has replaced `latest`.'),
+  at: z.iso
+    .datetime({ offset: true, error: 'expected an RFC 3339 time' })
+    .optional()
+    .describe(
+      'In place of `snapshot_tag`: the newest backup whose snapshots ended before this time.',
+    ),
+  recovery_point: recoveryPoint
+    .optional()
+    .describe('Set by the server where it has found the tag for `at`.'),
   source_cluster_id: uuidText.optional(),
   keyspace: list.default([]),
   restore_schema: flag,
@@ -21,6 +39,12 @@ export const restoreProperties = requestObject({
   rename: nameMap
     .default({})
     .describe('`keyspace` to `keyspace`, or `keyspace.table` to `keyspace.table`.'),
+  truncate: flag.describe('Back the tables up, then empty them before the load.'),
+  truncate_tables: nameMap
+    .optional()
+    .describe('The confirmation that `truncate` needs: `truncate_tables` as the dry run gives it.'),
+  no_safety_backup: flag,
+  skip_read_check: flag,
   allow_partial: flag,
   batch_size: z
     .int()
@@ -100,6 +124,11 @@ export const restoreTarget = z.object({
   Views: z.array(restoredView),
   Size: z.number(),
   schema: list.optional().describe('What would be created, such as `table shop.orders`.'),
+  recovery_point: recoveryPoint.optional(),
+  truncate_tables: nameMap
+    .optional()
+    .describe('The ID of each `keyspace.table` that would be truncated.'),
+  safety_backup: z.boolean().optional().describe('Whether they would be backed up first.'),
   changes: list.optional().describe('What a rollback would take back.'),
   warnings: list.optional(),
 });
@@ -107,6 +136,9 @@ export type RestoreTarget = z.output<typeof restoreTarget>;
 
 export const restoreStage = z.enum([
   'INIT',
+  'READ_CHECK',
+  'SAFETY_BACKUP',
+  'TRUNCATE',
   'SCHEMA',
   'DROP_VIEWS',
   'DISABLE_TGC',
@@ -129,8 +161,25 @@ const byteCounts = z.object({
 });
 export type RestoreByteCounts = z.output<typeof byteCounts>;
 
+const truncationReport = z.object({
+  gaps: z
+    .array(
+      z.object({
+        tables: list,
+        safety_backup: z.string(),
+        from: timeText,
+        until: timeText.nullable().describe('Null while a TRUNCATE is not acknowledged.'),
+      }),
+    )
+    .describe('The spans whose writes may be in no backup.'),
+  undo: list.describe('Commands that bring back what the tables held, in their order.'),
+});
+export type TruncationReport = z.output<typeof truncationReport>;
+
 export const restoreProgress = byteCounts.extend({
   snapshot_tag: z.string(),
+  recovery_point: recoveryPoint.optional(),
+  truncation: truncationReport.optional(),
   stage: restoreStage,
   keyspaces: z.array(
     byteCounts.extend({

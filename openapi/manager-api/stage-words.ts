@@ -17,6 +17,9 @@ export const BACKUP_STAGE_WORDS = {
 
 export const RESTORE_STAGE_WORDS = {
   INIT: 'initialising',
+  READ_CHECK: 'reading the backup',
+  SAFETY_BACKUP: 'taking a safety backup',
+  TRUNCATE: 'truncating tables',
   SCHEMA: 'restoring schema',
   DROP_VIEWS: 'dropping restored views',
   DISABLE_TGC: 'disabling restored tables tombstone_gc',

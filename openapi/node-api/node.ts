@@ -200,6 +200,14 @@ export const listSnapshotTags = defineCall({
   timeoutMs: 5 * MINUTE,
 });
 
+export const listOtherSnapshots = defineCall({
+  name: 'list-other-snapshots',
+  summary: 'Names of the snapshots of these tables that no backup took',
+  request: z.object({ tables }),
+  reply: z.array(z.string()),
+  timeoutMs: 5 * MINUTE,
+});
+
 export const deleteSnapshot = defineCall({
   name: 'delete-snapshot',
   summary: 'Delete a backup snapshot, if it exists',

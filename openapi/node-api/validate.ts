@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { checksumShape } from '../../common/backup-format/manifest.ts';
-import { locationText, nodeTree } from './catalogue.ts';
+import { locationText, nodeBackupId, nodeTree } from './catalogue.ts';
 import { defineJob, nothing } from './operation.ts';
-import { pathSegment, snapshotTag } from './values.ts';
+import { pathSegment, snapshotTag, tableName } from './values.ts';
 
 /** A lost or bad object. */
 const damage = z.object({
@@ -102,6 +102,21 @@ export const validateSchemaFiles = defineJob({
   name: 'validate-schema-files',
   summary: 'Read schema files, and check that each is whole',
   request: z.object({ location: locationText, files: z.array(schemaFile) }),
+  progress: nothing,
+  result: inspection,
+});
+
+export const readBackupFiles = defineJob({
+  name: 'read-backup-files',
+  summary:
+    "Read one node's files of some tables in a backup, and compare them with their checksums",
+  request: z.object({
+    location: locationText,
+    id: nodeBackupId,
+    tables: z.array(tableName),
+    /** MiB/s, and 0 is no limit. */
+    rateLimit: z.number().min(0),
+  }),
   progress: nothing,
   result: inspection,
 });

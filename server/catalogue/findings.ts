@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { HOUR } from '../../common/time/duration.ts';
 import { defineCollection, type Store } from '../store/store.ts';
 
 /** A lost or bad object that validation found. */
@@ -18,6 +19,17 @@ export interface Finding {
 }
 
 const collection = defineCollection<Finding>('backup_findings');
+
+/** A validation that read every byte of these backups, and found nothing. */
+interface CleanReading {
+  at: number;
+  storages: string[];
+  tags: string[];
+}
+
+/** By cluster and validation task. */
+const cleanReadings = defineCollection<CleanReading>('backup_clean_readings');
+const READING_COUNTS_MS = HOUR;
 
 /**
  * Known damage, by the cluster whose backups have it. It marks those backups as damaged, and makes
@@ -41,6 +53,23 @@ export class Findings {
 
   remove(clusterId: string, finding: Finding): Promise<void> {
     return this.#store.delete(collection, clusterId, keyOf(finding));
+  }
+
+  recordCleanReading(clusterId: string, taskId: string, reading: CleanReading): Promise<void> {
+    return this.#store.put(cleanReadings, clusterId, taskId, reading, { ttlMs: READING_COUNTS_MS });
+  }
+
+  /** Whether a validation has read all of the backup within the last hour, and found it whole. */
+  async wasJustRead(
+    { clusterId, tag, storages }: { clusterId: string; tag: string; storages: string[] },
+    now: number,
+  ): Promise<boolean> {
+    return (await this.#store.list(cleanReadings, clusterId)).some(
+      ({ value }) =>
+        Math.abs(now - value.at) < READING_COUNTS_MS &&
+        value.tags.includes(tag) &&
+        storages.every((storage) => value.storages.includes(storage)),
+    );
   }
 
   forgetCluster(clusterId: string): Promise<void> {

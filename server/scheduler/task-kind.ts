@@ -65,6 +65,13 @@ export interface CheckedTask {
   properties?: RawProperties;
 }
 
+/** What a user is about to do to a task. A dry run counts as `save`. */
+export interface Admission extends TaskSpec<RawProperties> {
+  action: 'save' | 'import' | 'start' | 'start from scratch';
+  schedule: Schedule;
+  hasSucceeded: boolean;
+}
+
 /** A kind of task. The scheduler decides when it runs, and knows nothing else about it. */
 export interface TaskKind<Properties = unknown, Progress = unknown> {
   /** The task type in the API, such as `backup`. */
@@ -72,6 +79,9 @@ export interface TaskKind<Properties = unknown, Progress = unknown> {
 
   /** Validates and fills in defaults, without I/O. Throws `invalid`, naming the field. */
   parse(properties: RawProperties): Properties;
+
+  /** Throws `invalid` to refuse the action. It asks no node, and the properties may not parse. */
+  admit?(admission: Admission): Promise<void>;
 
   /** Checks a new or updated task against the live cluster, and changes nothing. */
   check?(

@@ -1,6 +1,6 @@
 import { invalid } from '../../common/errors.ts';
 import { withPlainKeys } from '../../openapi/manager-api/wire-values.ts';
-import type { RawProperties, TaskKind, TaskSpec } from './task-kind.ts';
+import type { Admission, RawProperties, TaskKind, TaskSpec } from './task-kind.ts';
 import type { Task } from './task.ts';
 
 type TaskWork = Pick<Task, 'clusterId' | 'id' | 'type' | 'properties'>;
@@ -23,6 +23,17 @@ export class TaskKinds {
   specOf(task: TaskWork): TaskSpec<unknown> {
     const properties = this.of(task).parse(plainProperties(task));
     return { clusterId: task.clusterId, taskId: task.id, properties };
+  }
+
+  async admit(task: Task, action: Admission['action']): Promise<void> {
+    await this.#byType.get(task.type)?.admit?.({
+      action,
+      clusterId: task.clusterId,
+      taskId: task.id,
+      properties: plainProperties(task),
+      schedule: task.schedule,
+      hasSucceeded: task.lastSuccess !== undefined,
+    });
   }
 
   async forgetCluster(clusterId: string): Promise<void> {

@@ -67,6 +67,7 @@ export class TaskService {
     }
     this.#requireNotHeld(draft);
     this.#requireFreeName(draft);
+    await this.#parts.kinds.admit(draft, 'save');
     const { warnings, properties = definition.properties } = await this.#check(
       draft,
       undefined,
@@ -89,6 +90,7 @@ export class TaskService {
 
   /** Takes over a task of another server. Only times still to come start it. */
   async adopt(task: Task): Promise<void> {
+    await this.#parts.kinds.admit(task, 'import');
     const now = this.#parts.clock.now();
     await this.#insert({
       ...task,
@@ -100,6 +102,7 @@ export class TaskService {
     const { records, clock } = this.#parts;
     const draft = { ...before, ...definition };
     this.#requireFreeName(draft);
+    await this.#parts.kinds.admit(draft, 'save');
     // Renaming or disabling a task must work while the cluster is down.
     const sameWork =
       isDeepStrictEqual(before.properties, draft.properties) &&
@@ -129,6 +132,7 @@ export class TaskService {
     const draft = this.#draft(clusterId, definition, id);
     const kind = kinds.of(draft);
     requireUsableName(draft.name);
+    await kinds.admit(draft, 'save');
     if (!kind.preview) throw invalid(`type: tasks of the type "${draft.type}" have no dry run`);
     const periodMs = longestGap(draft.schedule, draft.createdAt);
     return kind.preview({ ...kinds.specOf(draft), periodMs, schedule: draft.schedule }, signal);
@@ -136,9 +140,10 @@ export class TaskService {
 
   /** Does nothing to a task that is running. */
   async start(ref: Task, { fromScratch }: { fromScratch: boolean }): Promise<void> {
-    const { records, scheduler, clock } = this.#parts;
+    const { records, kinds, scheduler, clock } = this.#parts;
     // A script that stops a task and starts it again means both.
     if (ref.status === 'STOPPING') await scheduler.settled(ref);
+    await kinds.admit(records.get(ref) ?? ref, fromScratch ? 'start from scratch' : 'start');
     await records.update(ref, (task) => {
       this.#requireNotHeld(requireKept(task));
       if (isRunning(task)) return task;

@@ -2,13 +2,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { readNodesMapping } from '../../cli/flags/nodes-mapping.ts';
-import {
-  parseDate,
-  parseIntensity,
-  parsePairs,
-  parseSize,
-  splitList,
-} from '../../cli/flags/values.ts';
+import { parseIntensity, parsePairs, parseSize, splitList } from '../../cli/flags/values.ts';
 import { DrydockError } from '../../common/errors.ts';
 import { printable } from '../../common/text/printable.ts';
 import { directoryWith } from './support/run-sctool.ts';
@@ -81,9 +75,32 @@ describe('values of flags', () => {
   ])('the date %s', (text, time) => expect(parseDate(text, NOW)).toBe(time));
 
   test.each([
+    ['2026-03-07 14:02', '2026-03-07T13:02:00.000Z'],
+    ['2026-07-07T14:02:09', '2026-07-07T12:02:09.000Z'],
+    ['2026-03-07', '2026-03-06T23:00:00.000Z'],
+    ['9:05', '2026-03-07T08:05:00.000Z'],
+    ['yesterday 14:02', '2026-03-06T13:02:00.000Z'],
+    ['2026-03-07 14:02 UTC', '2026-03-07T14:02:00.000Z'],
+    ['2026-10-25 02:30+02', '2026-10-25T00:30:00.000Z'],
+    ['14:02 Pacific/Kiritimati', '2026-03-08T00:02:00.000Z'],
+  ])('the date %s, typed in Warsaw', (text, time) =>
+    expect(parseDate(text, NOW, 'Europe/Warsaw')).toBe(time),
+  );
+
+  test.each([
+    ['2026-10-25 02:30', "twice; type '2026-10-25 02:30:00+02:00' or '2026-10-25 02:30:00+01:00'"],
+    ['2026-03-29 02:30', "skip that time; type '2026-03-29 02:30:00+01:00' or"],
+  ])('%s falls into a clock change', (text, advice) =>
+    expect(() => parseDate(text, NOW, 'Europe/Warsaw')).toThrow(advice),
+  );
+
+  test.each([
     '2026-02-30T00:00:00Z',
-    '2026-03-07T10:00:00',
-    '2026-03-07',
+    '2026-03-07T25:00',
+    '2026-03-07 14',
+    '14:02 BST',
+    '14:02+99',
+    '',
     'tomorrow',
     'now+9999999d',
   ])('%s is no date', (text) => expect(() => parseDate(text, NOW)).toThrow('use a time such as'));

@@ -1,8 +1,9 @@
 import { keyspaceFlag, locationFlag, methodFlag } from '../../flags/common-flags.ts';
-import { integer, list, pairs, toggle } from '../../flags/flag-types.ts';
+import { date, integer, list, pairs, toggle } from '../../flags/flag-types.ts';
 import { renderRestoreTarget } from '../../render/restore-target.ts';
 import { createCommand, updateCommand } from '../../tasks/task-commands.ts';
 import type { TaskTypeSpec } from '../../tasks/task-type.ts';
+import { confirmTruncation } from './confirm-truncation.ts';
 import { oneToOne } from './one-to-one.ts';
 import { rollback } from './rollback.ts';
 import { snapshotTag, sourceClusterId, unpinAgentCpu } from './source-flags.ts';
@@ -10,6 +11,9 @@ import { snapshotTag, sourceClusterId, unpinAgentCpu } from './source-flags.ts';
 const whatToRestore = {
   ...locationFlag,
   'snapshot-tag': snapshotTag,
+  at: date(
+    "in place of --snapshot-tag, the newest backup from before this time, such as '2026-03-07 14:02' or now-20m",
+  ),
   'source-cluster-id': sourceClusterId,
   'restore-schema': toggle('create the keyspaces, types, tables, indexes and views'),
   'restore-tables': toggle('load the data'),
@@ -19,6 +23,10 @@ const whatToRestore = {
     "which of this cluster's datacenters takes each of the backup's",
   ),
   rename: pairs('old=new,...', 'restore a keyspace, or a keyspace.table, under another name'),
+  truncate: toggle(
+    'make the tables of --keyspace equal to the backup: back them up, empty them, then load',
+  ),
+  'no-safety-backup': toggle('with --truncate, do not back the tables up first'),
 };
 
 const spec: TaskTypeSpec = {
@@ -26,6 +34,7 @@ const spec: TaskTypeSpec = {
   properties: {
     ...whatToRestore,
     'allow-partial': toggle('go on past lost or corrupt files, and report what was left out'),
+    'skip-read-check': toggle("with --truncate, do not read the backup's files first"),
     'batch-size': integer(
       'SSTables for each shard in one load (default: 0, which sizes them itself)',
     ),
@@ -40,18 +49,20 @@ const spec: TaskTypeSpec = {
   },
   fixed: Object.keys(whatToRestore),
   preview: renderRestoreTarget,
+  confirm: confirmTruncation,
 };
 
 export const restore = createCommand(spec, {
   name: 'restore',
   summary: 'Restore a backup into a cluster of any shape',
   description: [
-    'It needs a --location, a --snapshot-tag, and --restore-schema, --restore-tables or both. Everything that can be checked is checked before the first change.',
+    'It needs a --location, a --snapshot-tag or --at, and --restore-schema, --restore-tables or both. Everything that can be checked is checked before the first change.',
   ],
   examples: [
     'restore -c new -L s3:my-backups -T latest --restore-schema --restore-tables --wait',
     'restore -c prod -L s3:my-backups -T sm_20260307020000UTC --restore-tables -K shop.orders --dry-run',
     'restore -c prod -L s3:my-backups -T latest --restore-schema --restore-tables -K shop.orders --rename shop.orders=shop.orders_old',
+    "restore -c prod -L s3:my-backups --at '2026-03-07 14:02' -K shop.orders --restore-tables --truncate --wait",
   ],
   subcommands: [
     updateCommand(spec, ['restore update -c prod restore/data --rate-limit 200']),

@@ -16,13 +16,15 @@ import { EMPTY_PROGRESS, RunProgress } from './progress.ts';
 import { PLAN_CHECKPOINT, type BackupNeeds } from './run-state.ts';
 import { runBackup } from './run.ts';
 
-export function createBackupKind(needs: BackupNeeds): TaskKind<BackupOptions, BackupProgress> {
+export function createBackupKind(
+  needs: BackupNeeds,
+  tags = new TagIssuer(),
+): TaskKind<BackupOptions, BackupProgress> {
   const { clusters, journal, turns, metrics, clock } = needs;
   journal.register(
     passingSnapshots,
     resumableSnapshots(() => clock.now()),
   );
-  const tags = new TagIssuer();
 
   async function run(context: RunContext<BackupOptions, BackupProgress>): Promise<void> {
     const { clusterId, taskId, signal } = context;

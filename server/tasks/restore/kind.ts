@@ -1,5 +1,6 @@
 import type { Registry } from 'prom-client';
 import { kindOf } from '../../../common/errors.ts';
+import { restoreEnds } from '../../catalogue/safety-backups.ts';
 import type {
   CheckedTask,
   RawProperties,
@@ -11,6 +12,8 @@ import { createdSchema, finishedSchemas, stopAwaitingData } from './changes/crea
 import { droppedView } from './changes/dropped-views.ts';
 import { heldTombstones } from './changes/held-tombstones.ts';
 import { pausedCompaction, stagedFiles } from './changes/node-changes.ts';
+import { truncatedTable } from './changes/truncated-tables.ts';
+import { noteGivenUp, truncationRecords } from './changes/truncation-record.ts';
 import { unconfirmedViews } from './changes/unconfirmed-views.ts';
 import { Ledger } from './ledger.ts';
 import { restoreMetrics } from './metrics.ts';
@@ -27,6 +30,7 @@ import { emptyProgress, oneToOneProgressOf, restoreProgressOf } from './progress
 import { refuseIfRolledBack, rolledBack, runRollback } from './rollback.ts';
 import type { RestoreNeeds } from './run-state.ts';
 import { runRestore } from './run.ts';
+import { admitTruncation, beginTruncatingRun, requireConfirmation } from './truncate-once.ts';
 
 type Kind = TaskKind<RestoreOptions>;
 
@@ -55,6 +59,7 @@ export function createRestoreKinds(needs: RestoreNeeds, metrics: Registry): Kind
     heldTombstones,
     pausedCompaction,
     stagedFiles,
+    truncatedTable,
     unconfirmedViews,
   );
   return FLAVOURS.map((flavour) =>
@@ -85,6 +90,7 @@ function createKind(
   ): Promise<CheckedTask> {
     const { clusterId, taskId, properties } = task;
     if (properties.rollback) return { warnings: (await preview(task, signal)).warnings ?? [] };
+    requireConfirmation(properties);
     const fixed =
       properties.snapshot_tag === LATEST
         ? await clusters.use(clusterId, (cluster) =>
@@ -104,6 +110,7 @@ function createKind(
 
   async function run(context: RunContext<RestoreOptions>): Promise<void> {
     const { clusterId, taskId, checkpoints, properties: options, signal } = context;
+    await beginTruncatingRun(needs, context);
     if (!options.continue) await checkpoints.clear();
     const ledger = await Ledger.open(checkpoints, options.snapshot_tag);
     context.trackProgress(() => progressOf(ledger));
@@ -132,6 +139,7 @@ function createKind(
 
   return {
     ...flavour,
+    admit: (task) => admitTruncation(needs, task),
     async check(task, signal) {
       const { previous, properties } = task;
       if (previous) {
@@ -146,11 +154,14 @@ function createKind(
     run,
     async abandon(task) {
       await unpin(task);
+      if (task.properties.truncate) await noteGivenUp(needs.store, task, needs.clock.now());
       await stopAwaitingData(needs.store, task.clusterId, task.taskId);
     },
     async forgetCluster(clusterId) {
       published.delete(clusterId);
       await needs.store.clear(rolledBack, clusterId);
+      await needs.store.clear(truncationRecords, clusterId);
+      await needs.store.clear(restoreEnds, clusterId);
       await needs.store.clear(finishedSchemas, clusterId);
     },
   };

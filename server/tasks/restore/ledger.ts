@@ -1,6 +1,11 @@
 import type { TableName } from '../../../common/tables/table-name.ts';
 import type { RepairProgress } from '../../../openapi/manager-api/repair.ts';
-import { restoreStage, type RestoreStage } from '../../../openapi/manager-api/restore.ts';
+import {
+  restoreStage,
+  type RecoveryPoint,
+  type RestoreStage,
+  type TruncationReport,
+} from '../../../openapi/manager-api/restore.ts';
 import type { ViewBuildState } from '../../../openapi/node-api/node.ts';
 import type {
   BatchSource,
@@ -29,6 +34,8 @@ export interface RestoreState {
   views: TrackedView[];
   omissions: string[];
   basis?: LoadBasis;
+  point?: RecoveryPoint;
+  truncation?: TruncationReport;
 }
 
 /** What the loaded batches rest on. They count only while it holds. */

@@ -37,8 +37,12 @@ export interface RestoreOptions extends RestoreProperties {
 const FIXED_PROPERTIES = [
   'location',
   'snapshot_tag',
+  'at',
   'source_cluster_id',
   'keyspace',
+  'truncate',
+  'truncate_tables',
+  'no_safety_backup',
   'restore_schema',
   'restore_tables',
   'dc_mapping',
@@ -51,8 +55,11 @@ export function parseRestoreOptions(raw: RawProperties): RestoreOptions {
   const properties = parseInput(restoreProperties, raw);
   if (properties.rollback) checkRollback(properties);
   else checkRestore(properties);
+  checkTruncate(properties);
   return {
     ...properties,
+    // Until it is fixed to a tag, `at` is the latest of the backups before it.
+    snapshot_tag: properties.snapshot_tag || (properties.at ? LATEST : ''),
     locations: properties.location.map(parseLocation),
     selection: new TableSelection(properties.keyspace),
     renaming: new Renaming(properties.rename),
@@ -76,8 +83,14 @@ export function checkUpdate(before: RestoreOptions, after: RestoreOptions): void
   throw invalid(`${name}: it cannot be changed once the restore exists; create a new restore`);
 }
 
-function checkRollback({ restore_schema, restore_tables, keyspace }: RestoreProperties): void {
-  if (restore_schema || restore_tables || keyspace.length > 0) {
+function checkRollback({
+  restore_schema,
+  restore_tables,
+  keyspace,
+  at,
+  truncate,
+}: RestoreProperties): void {
+  if (restore_schema || restore_tables || keyspace.length > 0 || at || truncate) {
     throw invalid('rollback: it restores nothing and covers all tables, so it takes no selection');
   }
 }
@@ -87,10 +100,15 @@ function checkRestore(properties: RestoreProperties): void {
   if (location.length === 0) throw invalid('location: missing; give --location');
   const repeated = firstRepeated(location.map(parseLocation).map(formatLocation));
   if (repeated) throw invalid(`location: ${repeated} is given twice`);
-  if (snapshot_tag === '') {
-    throw invalid(`snapshot_tag: missing; give a tag from "sctool backup list", or ${LATEST}`);
+  if (snapshot_tag === '' && !properties.at) {
+    throw invalid(
+      `snapshot_tag: missing; give a tag from "sctool backup list", or ${LATEST}, or a time with --at`,
+    );
   }
-  if (snapshot_tag !== LATEST) snapshotTagTime(snapshot_tag);
+  if (snapshot_tag !== '' && properties.at && !properties.recovery_point) {
+    throw invalid('at: it takes the place of --snapshot-tag, so give only one of them');
+  }
+  if (snapshot_tag !== LATEST && snapshot_tag !== '') snapshotTagTime(snapshot_tag);
   if (!restore_schema && !restore_tables) {
     throw invalid('choose what to restore: --restore-schema, --restore-tables, or both');
   }
@@ -100,6 +118,28 @@ function checkRestore(properties: RestoreProperties): void {
   if (properties.force) throw invalid('force: it applies only to a rollback');
   const shared = firstRepeated(Object.values(dc_mapping));
   if (shared) throw invalid(`dc_mapping: more than one datacenter is mapped to ${shared}`);
+}
+
+function checkTruncate(properties: RestoreProperties): void {
+  const { truncate, keyspace, restore_schema, allow_partial } = properties;
+  if (!truncate) {
+    const stray = (['truncate_tables', 'no_safety_backup', 'skip_read_check'] as const).find(
+      (key) => properties[key],
+    );
+    if (stray) throw invalid(`${stray}: it applies only to --truncate`);
+    return;
+  }
+  if (restore_schema)
+    throw invalid('truncate: it empties tables that exist, so leave out --restore-schema');
+  if (allow_partial) {
+    throw invalid(
+      'truncate: with --allow-partial it could replace whole tables by damaged ones; restore beside them with --rename',
+    );
+  }
+  if (keyspace.length === 0) throw invalid('truncate: name the tables with --keyspace');
+  if (keyspace.some((pattern) => pattern.trim() === '')) {
+    throw invalid('truncate: --keyspace has an empty pattern; is a shell variable unset?');
+  }
 }
 
 export function firstRepeated(values: readonly string[]): string | undefined {

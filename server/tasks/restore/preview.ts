@@ -5,6 +5,7 @@ import { describeObject } from '../../schema/schema.ts';
 import { readLeftovers } from './changes/leftovers.ts';
 import { bytesOf } from './plan/batch-pool.ts';
 import { planRestore } from './plan/plan-restore.ts';
+import { recoveryPointOf } from './plan/recovery-point.ts';
 import type { PlanRequest, RestorePlan } from './plan/restore-plan.ts';
 import { wireTable, wireView } from './progress.ts';
 import { NOTHING_TO_ROLL_BACK, tablesToRollBack } from './rollback.ts';
@@ -18,6 +19,9 @@ export async function previewRestore(request: PlanRequest): Promise<RestoreTarge
     ...targetOf(request, plan),
     snapshot_tag: backup.tag,
     source_cluster_id: backup.clusterId,
+    recovery_point: recoveryPointOf(backup, request.options.at),
+    truncate_tables: plan.toTruncate,
+    safety_backup: plan.toTruncate && !request.options.no_safety_backup,
     schema: schema && [
       ...schema.alternatorTables.map(
         (table) => `Alternator table ${definitionOf(table).TableName}`,

@@ -47,6 +47,8 @@ export function restoreProgressOf(ledger: Ledger): RestoreProgress {
     started_at: timeOf(startedAt),
     completed_at: timeOf(completedAt),
     snapshot_tag: tag,
+    recovery_point: ledger.state.point,
+    truncation: ledger.state.truncation,
     stage,
     keyspaces,
     hosts: hostsOf(ledger.batches.values()),

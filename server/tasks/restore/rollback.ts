@@ -12,6 +12,7 @@ import { finish, stage } from './run.ts';
 import { confirmViews } from './stages/confirm-views.ts';
 import { repair } from './stages/repair.ts';
 import { releaseTombstones } from './stages/tombstones.ts';
+import { giveUpTruncations } from './stages/truncate.ts';
 import { recreateViews } from './stages/views.ts';
 
 /** By cluster and task ID: restores that were given up, and whose retries must not start them again. */
@@ -33,6 +34,7 @@ export async function runRollback(run: Run): Promise<void> {
   await stage(run, 'ENABLE_TGC', releaseTombstones);
   await stage(run, 'RECREATE_VIEWS', recreateViews);
   await confirmViews(run);
+  await giveUpTruncations(run);
   await finish(run);
 }
 

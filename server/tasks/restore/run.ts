@@ -5,6 +5,7 @@ import type { RestoreStage } from '../../../openapi/manager-api/restore.ts';
 import { stopAwaitingData } from './changes/created-schema.ts';
 import { droppedView } from './changes/dropped-views.ts';
 import { heldTombstones } from './changes/held-tombstones.ts';
+import { readTruncation } from './changes/truncation-record.ts';
 import type { Ledger } from './ledger.ts';
 import { planRestore } from './plan/plan-restore.ts';
 import { refuseEmptied, type RestorePlan } from './plan/restore-plan.ts';
@@ -15,6 +16,12 @@ import { damageOf } from './stages/data/batch-jobs.ts';
 import { loadData } from './stages/load-data.ts';
 import { forgetOvertakenRepair, repairRestoredTables } from './stages/repair.ts';
 import { holdTombstones, releaseTombstones } from './stages/tombstones.ts';
+import {
+  closeTruncation,
+  emptyTables,
+  forbidTruncation,
+  reportTruncation,
+} from './stages/truncate.ts';
 import { forgetVanishedData } from './stages/vanished-data.ts';
 import { dropViews, recreateViews } from './stages/views.ts';
 
@@ -30,8 +37,10 @@ export async function runRestore(run: Run): Promise<void> {
           `what was loaded has been lost ${pass} times; stop whatever truncates or drops the tables`,
         );
     }
+    await closeTruncation(run);
     await finish(run);
   } finally {
+    await reportTruncation(run);
     await reportOutcome(run);
   }
 }
@@ -47,6 +56,7 @@ async function passStages(run: Run, pass: number): Promise<boolean> {
     forgetVanishedData(run, pass === 1 ? 'without a record' : 'never');
   if (!ledger.isPast('DATA')) {
     const plan = await stage(run, 'INIT', initialise);
+    if (options.truncate) await emptyTables(run, plan, (name, work) => stage(run, name, work));
     const { schema } = plan;
     if (schema) await stage(run, 'SCHEMA', () => createSchema(run, plan, schema));
     if (options.restore_tables) {
@@ -55,6 +65,7 @@ async function passStages(run: Run, pass: number): Promise<boolean> {
       await stage(run, 'DISABLE_TGC', () => holdTombstones(run, plan));
       await stopAwaitingData(run.needs.store, run.context.clusterId, run.context.taskId);
     }
+    await forbidTruncation(run);
     if (plan.sources.length > 0) await stage(run, 'DATA', () => loadData(run, plan));
   }
   if (!options.restore_tables) return true;
@@ -89,12 +100,14 @@ async function initialise(run: Run): Promise<RestorePlan> {
   const plan = await planRestore(run, {
     schemaIsRestored: await settleEarlierSchema(run),
     hasLoaded: ledger.batches.size > 0,
+    hasTruncated: (await readTruncation(needs.store, context)).rounds.length > 0,
     remainderOf: (source) => ledger.remainderOf(source),
   });
   for (const warning of plan.warnings) context.notice(warning);
   await ledger.update({
     tag: plan.backup.tag,
     takenAt: plan.backup.takenAt,
+    point: run.options.recovery_point,
     startedAt: ledger.state.startedAt ?? needs.clock.now(),
     tables: plan.tables,
     omissions: [...new Set([...ledger.state.omissions, ...plan.omissions])],

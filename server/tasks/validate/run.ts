@@ -1,3 +1,4 @@
+import { formatStorage } from '../../../common/backup-format/location.ts';
 import { mapSettled } from '../../../common/concurrency.ts';
 import type { TreeCounts } from '../../../openapi/node-api/validate.ts';
 import { cancelStrayJobs } from '../../catalogue/bucket-turns.ts';
@@ -23,6 +24,7 @@ export async function runValidation(run: Run): Promise<void> {
   const { needs, clusterId, signal } = run;
   await forgetEarlierRuns(run);
   let listing = await listBackups(run);
+  const surveyed = listing;
   const subjects = await findSubjects(listing.sites, run, signal);
   run.trackProgress(() => progressOf(subjects, run.topology));
 
@@ -39,6 +41,18 @@ export async function runValidation(run: Run): Promise<void> {
     });
   }
   conclude(run, subjects, listing);
+  await recordCleanReading(run, surveyed);
+}
+
+/** Spares a restore its own reading. A run that carries on may have read before some backups were taken. */
+async function recordCleanReading(run: Run, { backups, sites }: Listing): Promise<void> {
+  const { needs, properties, trigger } = run;
+  if (properties.readPercent < 100 || (trigger !== 'scheduled' && trigger !== 'manual')) return;
+  await needs.findings.recordCleanReading(run.clusterId, run.taskId, {
+    at: needs.clock.now(),
+    storages: sites.map(({ location }) => formatStorage(location)),
+    tags: backups.filter(({ state }) => state === 'complete').map(({ tag }) => tag),
+  });
 }
 
 async function forgetEarlierRuns({

@@ -33,10 +33,16 @@ function restorePlan({
   rollback,
   force,
   skipsRepair,
+  truncate,
+  skip_read_check,
+  no_safety_backup,
 }: Properties): Plan<RestoreStage> {
   const putsBack = restore_tables || rollback;
   return {
     INIT: ['Plan', true],
+    READ_CHECK: ['Read backup', truncate && !skip_read_check],
+    SAFETY_BACKUP: ['Safety backup', truncate && !no_safety_backup],
+    TRUNCATE: ['Truncate', truncate],
     SCHEMA: ['Schema', restore_schema],
     DROP_VIEWS: ['Drop views', restore_tables],
     DISABLE_TGC: ['Hold tombstones', restore_tables],

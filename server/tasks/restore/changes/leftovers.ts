@@ -6,6 +6,7 @@ import type { Store } from '../../../store/store.ts';
 import { finishedSchemas, tablesOf } from './created-schema.ts';
 import { baseOf, droppedView, type View } from './dropped-views.ts';
 import { heldTombstones, isHolding, ruleOf, type HeldTombstones } from './held-tombstones.ts';
+import { truncatedTable, type TruncatedTable } from './truncated-tables.ts';
 import { unconfirmedViews, type UnconfirmedViews } from './unconfirmed-views.ts';
 
 /** What restores that have not finished, of any task, keep changed on the cluster. */
@@ -13,6 +14,7 @@ export interface Leftovers {
   views: View[];
   tombstones: HeldTombstones[];
   unconfirmed: UnconfirmedViews[];
+  truncated: JournalEntry<TruncatedTable>[];
   /** The tasks that made the changes. */
   owners: JournalEntry['owners'];
   /** By table: the tasks that keep its tombstones, and so may have loaded rows that need a repair. */
@@ -31,11 +33,13 @@ export async function readLeftovers(
     of(heldTombstones),
     of(unconfirmedViews),
   ];
+  const truncated = of(truncatedTable);
   return {
+    truncated,
     views: views.map(({ undo }) => undo),
     tombstones: tombstones.map(({ undo }) => undo),
     unconfirmed: unconfirmed.map(({ undo }) => undo),
-    owners: [...views, ...tombstones, ...unconfirmed].flatMap(({ owners }) => owners),
+    owners: [...views, ...tombstones, ...unconfirmed, ...truncated].flatMap(({ owners }) => owners),
     holders: new Map(tombstones.map(({ subject, owners }) => [subject, owners])),
   };
 }
@@ -45,11 +49,12 @@ export async function tablesBeingRestored(
   { journal, store }: { journal: Journal; store: Store },
   id: string,
 ): Promise<TableName[]> {
-  const { tombstones, views } = await readLeftovers(journal, { settings: { id } });
+  const { tombstones, views, truncated } = await readLeftovers(journal, { settings: { id } });
   const created = await store.list(finishedSchemas, id);
   const tables = [
     ...tombstones,
     ...views.map(baseOf),
+    ...truncated.map(({ undo }) => undo),
     ...created.flatMap(({ value }) => (value.awaitsData ? tablesOf(value) : [])),
   ];
   return [

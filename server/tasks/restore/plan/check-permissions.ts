@@ -12,7 +12,7 @@ import type { SchemaObject } from '../../../schema/schema.ts';
 import type { Planning } from './restore-plan.ts';
 
 interface Need {
-  permission: 'CREATE' | 'ALTER' | 'SELECT';
+  permission: 'CREATE' | 'ALTER' | 'SELECT' | 'MODIFY';
   /** As `GRANT` writes it. */
   on: string;
   /** As `LIST PERMISSIONS` writes them: holding it on any of these is enough. */
@@ -24,6 +24,7 @@ export async function checkPermissions(
   { cluster }: Planning,
   created: readonly SchemaObject[],
   tables: readonly TableName[],
+  onTables: readonly Need['permission'][] = ['ALTER', 'SELECT'],
 ): Promise<void> {
   const role = cluster.settings.secrets.cql?.username;
   const granted = role === undefined ? undefined : await readGrants(await cluster.cql(), role);
@@ -46,7 +47,7 @@ export async function checkPermissions(
       ];
     }),
     ...tables.flatMap((table) =>
-      (['ALTER', 'SELECT'] as const).map((permission) => ({
+      onTables.map((permission) => ({
         permission,
         on: `TABLE ${quoteTable(table)}`,
         resources: [

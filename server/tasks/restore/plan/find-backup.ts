@@ -9,38 +9,66 @@ import type { Topology } from '../../../cluster/topology.ts';
 import { Schema } from '../../../schema/schema.ts';
 import { LATEST, type RestoreOptions } from '../options.ts';
 import { dcsOf, missingNodes } from './backup-gaps.ts';
+import {
+  endsBefore,
+  explainPoint,
+  noPointBefore,
+  recoveryPointOf,
+  refuseFuture,
+} from './recovery-point.ts';
 import type { PlanRequest } from './restore-plan.ts';
 
-/** The properties that stand for `latest` from now on. */
+/** The properties that stand for `latest`, or for `at`, from now on. */
 export async function fixLatest(
   request: PlanRequest,
-): Promise<Pick<RestoreOptions, 'snapshot_tag' | 'source_cluster_id' | 'was_latest'>> {
+): Promise<
+  Pick<RestoreOptions, 'snapshot_tag' | 'source_cluster_id' | 'was_latest' | 'recovery_point'>
+> {
   const { backup } = await findBackup(request, await request.cluster.readTopology(request.signal));
-  return { snapshot_tag: backup.tag, source_cluster_id: backup.clusterId, was_latest: true };
+  return {
+    snapshot_tag: backup.tag,
+    source_cluster_id: backup.clusterId,
+    was_latest: true,
+    recovery_point: recoveryPointOf(backup, request.options.at),
+  };
 }
 
 /** The one backup that the tag means, and for `latest` the others. Every location must be readable. */
 export async function findBackup(
   request: PlanRequest,
   topology: Topology,
-): Promise<{ backup: StoredBackup; newer: StoredBackup[]; older: StoredBackup[] }> {
+): Promise<{
+  backup: StoredBackup;
+  newer: StoredBackup[];
+  older: StoredBackup[];
+  remarks: string[];
+}> {
   const { needs, options, signal } = request;
-  const { snapshot_tag, source_cluster_id: clusterId, locations } = options;
+  const { snapshot_tag, source_cluster_id: clusterId, locations, at } = options;
   const tag = snapshot_tag === LATEST ? undefined : snapshot_tag;
+  if (at && !tag) refuseFuture(at, needs.clock.now());
   const filter =
     tag && !options.was_latest ? { clusterId, minTag: tag, maxTag: tag } : { clusterId };
   const listing = await needs.catalogue.list(topology, locations, filter, signal);
   if (listing.errors.length > 0) throw combineErrors(listing.errors);
-  const backups = listing.backups
-    .filter(({ state }) => state !== 'withdrawn')
+  // A safety backup holds the very state that somebody wanted to be rid of.
+  const listed = listing.backups
+    .filter((one) => one.state !== 'withdrawn' && (!one.record?.safety || one.tag === tag))
     .sort((a, b) => b.placeInTime - a.placeInTime);
   const where = [...new Set(locations.map(formatStorage))].join(', ');
-  const clusterIds = [...new Set(backups.map((backup) => backup.clusterId))].sort();
+  const clusterIds = [...new Set(listed.map((backup) => backup.clusterId))].sort();
   if (clusterIds.length > 1) {
     throw invalid(
       `${where} holds matching backups of several clusters; give --source-cluster-id with one of ${clusterIds.join(', ')}`,
     );
   }
+  const isInTime = (one: StoredBackup): boolean => !at || one.tag === tag || endsBefore(one, at);
+  const backups = listed.filter(isInTime);
+  const later = listed.filter(
+    (one) => !isInTime(one) && isComplete(one, request) && one.tables.some(options.selection.has),
+  );
+  if (at && !tag && !backups.some((one) => isComplete(one, request)))
+    throw noPointBefore(at, where, later);
   const [backup, other] =
     tag === undefined
       ? [await latestOf(backups, where, request, topology.ownTables)]
@@ -51,8 +79,13 @@ export async function findBackup(
       `tasks ${backup.taskId} and ${other.taskId} both have a backup ${tag} in ${where}`,
     );
   const others = backups.filter((one) => one === backup || isComplete(one, request));
-  const at = others.indexOf(backup);
-  return { backup, newer: others.slice(0, at), older: others.slice(at + 1) };
+  const place = others.indexOf(backup);
+  return {
+    backup,
+    newer: others.slice(0, place),
+    older: others.slice(place + 1),
+    remarks: at ? explainPoint(backup, at, later) : [],
+  };
 }
 
 /** The newest complete backup that has all of the selection. */

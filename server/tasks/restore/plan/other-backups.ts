@@ -32,7 +32,9 @@ export function warnOfNewer(planning: Planning, newer: readonly StoredBackup[]):
       newest?.halfRestored.length === 0
         ? `; to take the newest instead, run: ${commandFor(planning, newest)}`
         : '';
-    omit(`latest is ${backup.tag}, which passes over the newer ${tags}, ${flaw}${advice}`);
+    omit(
+      `${choiceOf(options)} is ${backup.tag}, which passes over the newer ${tags}, ${flaw}${advice}`,
+    );
   }
 }
 
@@ -54,9 +56,13 @@ export function warnOfOlder(
     for (const name of only) seen.add(name);
     if (only.length > 0)
       omit(
-        `latest is ${backup.tag}, which lacks ${summarize(only)}; the newest backup of that is ${tag}, so restore it with -T ${tag} and --keyspace`,
+        `${choiceOf(options)} is ${backup.tag}, which lacks ${summarize(only)}; the newest backup of that is ${tag}, so restore it with -T ${tag} and --keyspace`,
       );
   }
+}
+
+function choiceOf({ at }: Planning['options']): string {
+  return at ? 'the backup for --at' : 'latest';
 }
 
 function commandFor(

@@ -24,6 +24,7 @@ import { indexSources, type IndexedNode } from './index-sources.ts';
 import { warnOfNewer, warnOfOlder } from './other-backups.ts';
 import { checkSameReplicas, pairNodes } from './pair-nodes.ts';
 import { checkPatterns, pairTables } from './pair-tables.ts';
+import { planTruncation } from './plan-truncation.ts';
 import { loadFillsViews, readOriginals } from './read-originals.ts';
 import {
   refuseEmptied,
@@ -42,6 +43,7 @@ import { warnOfData } from './warn-of-data.ts';
 export interface Headway {
   schemaIsRestored: boolean;
   hasLoaded: boolean;
+  hasTruncated: boolean;
   /** The source without the SSTables that are loaded. */
   remainderOf(source: Source): Source;
 }
@@ -49,6 +51,7 @@ export interface Headway {
 const NO_HEADWAY: Headway = {
   schemaIsRestored: false,
   hasLoaded: false,
+  hasTruncated: false,
   remainderOf: (source) => source,
 };
 
@@ -60,8 +63,8 @@ export async function planRestore(
   const { needs, cluster, options, signal } = request;
   const topology = await cluster.readTopology(signal);
   const nodes = requireLive(topology.nodes);
-  const { backup, newer, older } = await findBackup(request, topology);
-  const warnings = [...topology.releaseNotices];
+  const { backup, newer, older, remarks } = await findBackup(request, topology);
+  const warnings = [...topology.releaseNotices, ...remarks];
   const omissions: string[] = [];
   const planning: Planning = {
     needs,
@@ -155,7 +158,12 @@ export async function planRestore(
     prepared,
     leftovers,
   );
-  if (!headway.hasLoaded) await warnOfData(planning, present, schemas.target, leftovers);
+  const toTruncate =
+    options.truncate && !headway.hasTruncated
+      ? await planTruncation(planning, sized, inventory)
+      : undefined;
+  if (!headway.hasLoaded && !options.truncate)
+    await warnOfData(planning, present, schemas.target, leftovers);
   const tables = sized.map((table) => ({ ...table, tombstoneGc: tombstoneGcOf(table.target) }));
   warnOfLostRepairMode(planning, tables, schemas.target, limitation);
   return {
@@ -167,6 +175,7 @@ export async function planRestore(
     tables,
     sources,
     views,
+    toTruncate,
     omissions,
     warnings,
   };

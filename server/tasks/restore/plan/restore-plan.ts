@@ -13,6 +13,7 @@ import type { OwnTables } from '../../../cluster/own-tables.ts';
 import type { LiveNode } from '../../../cluster/topology.ts';
 import type { PlannedAlternatorTable } from '../../../schema/live/alternator-tables.ts';
 import type { SchemaObject } from '../../../schema/schema.ts';
+import type { SafetyBackups } from '../../backup/safety-backup.ts';
 import type { View } from '../changes/dropped-views.ts';
 import type { RestoreOptions } from '../options.ts';
 import type { PoolSource } from './batch-pool.ts';
@@ -56,6 +57,8 @@ export interface RestorePlan {
   tables: PlannedTable[];
   sources: Source[];
   views: View[];
+  /** By name, the IDs of the tables to truncate. Absent without `--truncate`, and once that has begun. */
+  toTruncate?: Record<string, string>;
   /** About the backup: what of it is left out. They hold for every run of the task. */
   omissions: string[];
   warnings: string[];
@@ -65,6 +68,7 @@ export interface PlanningNeeds {
   journal: Journal;
   catalogue: Catalogue;
   findings: Findings;
+  safetyBackups: Pick<SafetyBackups, 'check' | 'take'>;
   clock: Clock;
   /** The share of each disk that a restore leaves free. */
   minFreePercent: number;
