@@ -62,6 +62,6 @@ async function onOwnCluster(
   await tellStory({ database, sample, sctool, location, taskName });
   await sample.drop();
   console.log(
-    `\nNo replica was made to diverge, since the demo stops none of your nodes. Its keyspaces are dropped; its tasks remain, and so do its three backups in ${location}.`,
+    `\nNo replica was made to diverge, since the demo stops none of your nodes. Its keyspaces are dropped; its tasks remain, and so do its five backups in ${location}.`,
   );
 }

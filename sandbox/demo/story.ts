@@ -1,3 +1,4 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import { CONSISTENCY_ONE } from '../launcher/cql-client.ts';
 import type { Replicas } from '../launcher/database.ts';
 import { checkReplicas, describeDifference } from '../launcher/replica-check.ts';
@@ -19,6 +20,9 @@ interface BackupProgress {
   skipped: number;
 }
 
+// `--at` takes no backup that ended less than this before the time.
+const CLOCK_MARGIN_MS = 3000;
+
 // A retry would come after ten minutes.
 const ONCE = ['-K', SAMPLE_KEYSPACES, '--num-retries', '0', '--wait'];
 
@@ -32,8 +36,10 @@ export async function tellStory(stage: Stage): Promise<void> {
   await diverge(stage);
   await repair(stage);
   const lastTag = await backUpRepaired(stage);
+  const backedUpAt = Date.now();
   await destroy(stage);
   await restoreInOneStep(stage, lastTag);
+  await undoMistake(stage, backedUpAt);
 }
 
 async function createData({ sample, sctool }: Stage): Promise<void> {
@@ -105,6 +111,28 @@ async function restoreInOneStep(stage: Stage, tag: string): Promise<void> {
   const parts = ['--restore-schema', '--restore-tables'];
   await stage.sctool.show('restore', ...parts, '-L', stage.location, '-T', tag, ...ONCE);
   await requireExactRows(stage, 'the second restore');
+}
+
+async function undoMistake(stage: Stage, backedUpAt: number): Promise<void> {
+  heading('Delete rows by mistake, and go back to the moment before');
+  await delay(Math.max(backedUpAt + CLOCK_MARGIN_MS - Date.now(), 0));
+  const moment = new Date().toISOString();
+  const { table, deleted } = await stage.sample.deleteByMistake();
+  console.log(`Deleted ${deleted} rows of ${table} just after ${moment}.`);
+  const flags = [
+    '-L',
+    stage.location,
+    '--at',
+    moment,
+    '-K',
+    table,
+    '--yes',
+    '--num-retries',
+    '0',
+    '--wait',
+  ];
+  await stage.sctool.show('restore', '--restore-tables', '--truncate', ...flags);
+  await requireExactRows(stage, 'the undo');
 }
 
 async function runBackupAgain({ sctool, taskName }: Stage): Promise<BackupProgress> {

@@ -72,6 +72,17 @@ export class SampleData {
     return this.#withClient((client) => this.#write(client, changesOf, consistency));
   }
 
+  /** Deletes some rows of the first table, which it should still hold. */
+  async deleteByMistake(): Promise<{ table: string; deleted: number }> {
+    const { name = '', rows = {} } = this.tables[0] ?? {};
+    const keys = Object.keys(rows).slice(0, 20);
+    await this.#withClient(async (client) => {
+      for (const key of keys)
+        await client.execute(`DELETE FROM ${name} WHERE key = ?`, [key], { prepare: true });
+    });
+    return { table: name, deleted: keys.length };
+  }
+
   drop(): Promise<void> {
     return this.#withClient(async (client) => {
       for (const { keyspace } of this.tables) await client.execute(`DROP KEYSPACE ${keyspace}`);

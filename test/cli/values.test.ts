@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { parseDate } from '../../cli/flags/dates.ts';
 import { readNodesMapping } from '../../cli/flags/nodes-mapping.ts';
 import { parseIntensity, parsePairs, parseSize, splitList } from '../../cli/flags/values.ts';
 import { DrydockError } from '../../common/errors.ts';

@@ -1,5 +1,5 @@
 import { outstanding, schemaOf } from '../e2e/restore/shop.ts';
-import { waitUntil } from '../support/deployment.ts';
+import { waitUntil, type Deployment } from '../support/deployment.ts';
 import {
   changesOnNodes,
   checkChangesAreShown,
@@ -60,9 +60,9 @@ export class History {
       if (step.kind !== 'agent' && !this.#restoresSchema) this.#workload.write({ keys: BUSY_KEYS });
       return faults.onStep(step);
     };
-    await this.#ended(task).finally(() => faults.end());
+    await endedTask(this.#d, task).finally(() => faults.end());
     // A server that was killed as the run ended may take it up again.
-    const status = await this.#ended(task);
+    const status = await endedTask(this.#d, task);
     this.#world.onStep = undefined;
 
     await checkChangesAreShown(this.#d, schema, { wasDropped: this.#restoresSchema });
@@ -195,24 +195,24 @@ export class History {
   }
 
   async #awaitDone(task: string) {
-    const status = await this.#ended(task);
+    const status = await endedTask(this.#d, task);
     const latest = await this.#d.progress(task);
     demand(status === 'DONE', `without faults, ${task} ended as ${status}: ${latest.run.cause}`);
     return latest;
   }
+}
 
-  /** The task's status once it has nothing more to run. */
-  async #ended(task: string): Promise<string> {
-    const path = `tasks?task_id=${task.split('/')[1]}`;
-    let item: any;
-    await waitUntil(
-      () => `${task}, which hangs as ${item?.status}`,
-      async () => {
-        item = (await this.#d.api('GET', path).catch(() => undefined))?.body?.[0];
-        return ['DONE', 'ERROR', 'STOPPED'].includes(item?.status) && !item.next_activation;
-      },
-      { timeoutMs: HANG_MS, intervalMs: 100 },
-    );
-    return item.status;
-  }
+/** The task's status once it has nothing more to run. */
+export async function endedTask(d: Deployment, task: string): Promise<string> {
+  const path = `tasks?task_id=${task.split('/')[1]}`;
+  let item: any;
+  await waitUntil(
+    () => `${task}, which hangs as ${item?.status}`,
+    async () => {
+      item = (await d.api('GET', path).catch(() => undefined))?.body?.[0];
+      return ['DONE', 'ERROR', 'STOPPED'].includes(item?.status) && !item.next_activation;
+    },
+    { timeoutMs: HANG_MS, intervalMs: 100 },
+  );
+  return item.status;
 }

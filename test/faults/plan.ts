@@ -65,6 +65,8 @@ export interface Plan {
   withSchema: boolean;
   /** A restore of rows that failed is rolled back, not finished. */
   rollsBack: boolean;
+  /** The restore has `--truncate`. No plan of `planOf` does. */
+  truncates?: boolean;
 }
 
 /** About how many steps an operation takes without faults. The soak counts the histories in which none struck. */
@@ -129,7 +131,7 @@ function withDeeds(plan: Plan, dice: Dice): Plan {
   return { ...plan, faults, deeds };
 }
 
-export function describePlan({ seed, operation, faults, deeds }: Plan) {
+export function describePlan({ seed, operation, faults, deeds, truncates }: Plan) {
   const each = [...faults, ...deeds].map(({ name, step, at }) => `${name} at ${step} step ${at}`);
-  return `seed ${seed}, ${operation}: ${each.join('; ')}`;
+  return `seed ${seed}, ${truncates ? 'truncating ' : ''}${operation}:  ${each.join('; ')}`;
 }

@@ -1,16 +1,29 @@
 import { afterAll, beforeAll, expect, onTestFailed, test } from 'vitest';
-import { describePlan, planOf } from './plan.ts';
+import { describePlan, planOf, type Plan } from './plan.ts';
 import { playHistory } from './play.ts';
+import { truncatingPlanOf } from './truncating-history.ts';
 import { World } from './world.ts';
 
 // Every operation, with as many kinds of fault as few histories allow. `npm run soak` plays the rest.
 const SEEDS = [100, 116, 145, 110, 139];
 
+// The server dies at the second table's TRUNCATE and goes on; or it is stopped at the first, and undone.
+const TRUNCATING = (
+  [
+    ['kill the server', 2, false],
+    ['stop the task', 1, true],
+  ] as const
+).map(([name, at, rollsBack]): Plan => ({
+  ...truncatingPlanOf(at),
+  faults: [{ name, step: 'node', matching: 'TRUNCATE', at, severity: 0 }],
+  rollsBack,
+}));
+
 const world = new World();
 beforeAll(() => world.start());
 afterAll(() => world.stop());
 
-test.each(SEEDS.map(planOf).map((plan) => [describePlan(plan), plan] as const))(
+test.each([...SEEDS.map(planOf), ...TRUNCATING].map((plan) => [describePlan(plan), plan] as const))(
   'the invariants hold in %s',
   async (_, plan) => {
     onTestFailed(() => console.error(world.deployment.logs()));

@@ -5,6 +5,7 @@ import { Deployment } from '../support/deployment.ts';
 import { describePlan, OPERATIONS, planOf, type Plan } from './plan.ts';
 import { playHistory } from './play.ts';
 import type { Soak } from './soak-record.ts';
+import { truncatingPlanOf } from './truncating-history.ts';
 import { World } from './world.ts';
 
 // Dropped tables leave their directories behind, which would slow a cluster down for ever.
@@ -16,6 +17,8 @@ export interface ScyllaSoakOptions {
   /** JSON that replaces parts of each plan. */
   plan?: string;
   parallel: number;
+  /** Plays restores with `--truncate` instead. */
+  truncate?: boolean;
 }
 
 /** Plays histories of faults on simulated nodes, in `parallel` worlds at once. */
@@ -31,7 +34,14 @@ export async function soakScylla(soak: Soak, options: ScyllaSoakOptions) {
         // Its seeds are taken at once, so that they follow each other and cover every operation.
         const seeds = Array.from({ length: turn.histories }, () => soak.nextSeed());
         const plans = seeds.flatMap((seed): Plan[] =>
-          seed === undefined ? [] : [{ ...planOf(seed), ...JSON.parse(options.plan ?? '{}') }],
+          seed === undefined
+            ? []
+            : [
+                {
+                  ...(options.truncate ? truncatingPlanOf : planOf)(seed),
+                  ...JSON.parse(options.plan ?? '{}'),
+                },
+              ],
         );
         if (release === 'all' && !told.has(turn.release)) {
           told.add(turn.release);
@@ -89,7 +99,7 @@ async function playInOneWorld(soak: Soak, release: string, plans: Plan[]) {
         if (plan.deeds.length > 0) soak.note('histories with an operator');
         if (isProtected) soak.note('histories that ended as PROTECTED');
       } catch (error) {
-        const flags = `--seed ${plan.seed} --release ${release}`;
+        const flags = `--seed ${plan.seed} --release ${release}${plan.truncates ? ' --truncate' : ''}`;
         soak.fail(`${release}, ${describePlan(plan)}`, messageOf(error), flags);
         return console.error(world.deployment.logs());
       }

@@ -16,6 +16,7 @@ const { values } = parseArgs({
     release: { type: 'string' },
     plan: { type: 'string' },
     format: { type: 'string' },
+    truncate: { type: 'boolean' },
   },
 });
 

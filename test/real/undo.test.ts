@@ -1,4 +1,9 @@
+import { readFileSync } from 'node:fs';
+import { gunzipSync } from 'node:zlib';
 import { expect, it, onTestFinished } from 'vitest';
+import { snapshotTagTime } from '../../common/backup-format/snapshot-tag.ts';
+import { backUp, copyBucket } from '../e2e/restore/shop.ts';
+import { useDeployment, waitUntil } from '../support/deployment.ts';
 
 const d = useDeployment({
   engine: 'cassandra',
@@ -57,8 +62,16 @@ it('undoes a DELETE between a tag and its snapshot, and then undoes that', async
   await d.waitFor(next, ({ progress }) => progress?.snapshot_tag, { intervalMs: 5 });
   const mistakeAt = new Date().toISOString();
   await d.cql('DELETE FROM shop.orders WHERE id IN (1, 2)');
+  const deletedAt = new Date().toISOString();
   const spoilt = (await d.waitForStatus(next, 'DONE')).progress.snapshot_tag;
   expect(snapshotTagTime(spoilt)).toBeLessThanOrEqual(Date.parse(mistakeAt));
+
+  const [manifest] = copyBucket(d).files(RegExp(`${spoilt}_manifest`));
+  const { nodes } = JSON.parse(gunzipSync(readFileSync(manifest!)).toString()).drydock;
+  expect(
+    nodes.some((node: any) => node.snapshot_began > deletedAt),
+    'a snapshot has the DELETE',
+  ).toBe(true);
 
   const flags = [
     '-L',

@@ -14,13 +14,14 @@ export function expectWholeStory({ code, stdout, stderr }: Outcome) {
     'repair',
     'start',
     'restore --restore-schema --restore-tables',
+    'restore --restore-tables',
   ]);
   expect(Number(/Reused from the first backup: .*\((\d+)%\)/.exec(stdout)?.[1])).toBeGreaterThan(
     50,
   );
   expect(stdout.match(/roles, permissions/g), 'once for each schema').toHaveLength(2);
 
-  const [restored, diverged, repaired, restoredAgain] = stdout
+  const [restored, diverged, repaired, restoredAgain, undone] = stdout
     .split('Rows on each replica')
     .slice(1)
     .map((part) => part.match(/all \d+ match|DIFFERENT/g));
@@ -29,4 +30,6 @@ export function expectWholeStory({ code, stdout, stderr }: Outcome) {
   expect(diverged).toEqual([same, same, 'DIFFERENT', same, same, 'DIFFERENT']);
   expect(repaired).toEqual(Array(6).fill(same));
   expect(restoredAgain).toEqual(Array(6).fill(same));
+  expect(stdout).toMatch(/Deleted 20 rows[^]*to undo this restore/);
+  expect(undone).toEqual(Array(6).fill(same));
 }

@@ -3,6 +3,23 @@ import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, describe, expect, test } from 'vitest';
+import { shellWord } from '../../../common/text/suggested-command.ts';
+import { waitUntil } from '../../../sandbox/wait-until.ts';
+import { runSctool, SCTOOL } from '../../cli/support/run-sctool.ts';
+import { completeBackups } from '../../faults/checks.ts';
+import { startDeployment, useDeployment } from '../../support/deployment.ts';
+import {
+  backUp,
+  copyBucket,
+  createShop,
+  editJson,
+  ORDERS,
+  outstanding,
+  refusal,
+  schemaOf,
+  SMALL,
+  startAgain,
+} from './shop.ts';
 
 const d = useDeployment({ nodes: 2, scylla: SMALL });
 const CARTS = 'shop.carts';

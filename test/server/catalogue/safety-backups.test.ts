@@ -1,4 +1,9 @@
 import { expect, onTestFinished, test } from 'vitest';
+import { systemClock } from '../../../common/time/clock.ts';
+import { DAY } from '../../../common/time/duration.ts';
+import { expiredSafetyBackups, restoreEnds } from '../../../server/catalogue/safety-backups.ts';
+import type { StoredBackup } from '../../../server/catalogue/stored-backup.ts';
+import { SqliteStore } from '../../../server/store/sqlite/sqlite-store.ts';
 
 test('safety backups expire a week after their restore, unless they may be all that is left', async () => {
   const store = new SqliteStore(':memory:', systemClock);

@@ -47,9 +47,9 @@ export function refuseFuture(at: string, now: number): void {
   );
 }
 
-/** `later` are the complete backups, the newest first. */
+/** `later` are the complete backups, all of which ended too late. */
 export function noPointBefore(at: string, where: string, later: readonly StoredBackup[]): Error {
-  const oldest = later.at(-1);
+  const [oldest] = later.toSorted((a, b) => spanOf(a).ended - spanOf(b).ended);
   const advice = oldest
     ? `the oldest, ${oldest.tag}, serves times from ${new Date(spanOf(oldest).ended + CLOCK_MARGIN_MS).toISOString()} on`
     : 'see "sctool backup list"';
