@@ -54,7 +54,9 @@ import type { Store } from './store/store.ts';
 import { createBackupKind } from './tasks/backup/kind.ts';
 import { BackupLibrary } from './tasks/backup/library.ts';
 import { BackupMetrics } from './tasks/backup/metrics.ts';
+import { TagIssuer } from './tasks/backup/plan/tags.ts';
 import type { BackupNeeds } from './tasks/backup/run-state.ts';
+import { SafetyBackups } from './tasks/backup/safety-backup.ts';
 import { ClusterLifecycle } from './tasks/cluster-lifecycle.ts';
 import { DefaultTasks } from './tasks/default-tasks.ts';
 import { createDrillKind } from './tasks/drill/kind.ts';
@@ -147,6 +149,7 @@ async function serve(config: ServerConfig, around: Surroundings, seat: Seat): Pr
   const catalogue = new Catalogue(findings);
   const pins = new Pins(store, records);
   const turns = new BucketTurns();
+  const tags = new TagIssuer();
   const drills = new DrillLog(store, records);
 
   const suspender = new Suspender({ suspensions, records, scheduler, clock });
@@ -178,12 +181,13 @@ async function serve(config: ServerConfig, around: Surroundings, seat: Seat): Pr
     store,
     clock,
     minFreePercent: config.restore.disk_space_free_min_percent,
+    safetyBackups: new SafetyBackups(backupNeeds, tags),
   };
   const probeTimeoutMs = config.healthcheck.max_timeout;
   kinds.register(
     createHealthcheckKind({ clusters, metrics, timeoutMs: probeTimeoutMs }),
     createSuspendKind(suspender),
-    createBackupKind(backupNeeds),
+    createBackupKind(backupNeeds, tags),
     createValidateKind({ clusters, tasks: records, catalogue, findings, turns, clock }),
     createRepairKind({ clusters, journal, repairs, clock }),
     createTabletRepairKind({ clusters, journal, repairs, clock }),

@@ -1,3 +1,4 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import { CONSISTENCY_ONE } from '../launcher/cql-client.ts';
 import type { Replicas } from '../launcher/database.ts';
 import { checkReplicas, describeDifference } from '../launcher/replica-check.ts';
@@ -19,6 +20,9 @@ interface BackupProgress {
   skipped: number;
 }
 
+// `--at` takes no backup that ended less than this before the time.
+const CLOCK_MARGIN_MS = 3000;
+
 // A retry would come after ten minutes.
 const ONCE = ['-K', SAMPLE_KEYSPACES, '--num-retries', '0', '--wait'];
 
@@ -32,9 +36,11 @@ export async function tellStory(stage: Stage): Promise<void> {
   await diverge(stage);
   await repair(stage);
   const lastTag = await backUpRepaired(stage);
+  const backedUpAt = Date.now();
   await destroy(stage);
   await restoreInOneStep(stage, lastTag);
   await drill(stage);
+  await undoMistake(stage, backedUpAt);
 }
 
 async function createData({ sample, sctool }: Stage): Promise<void> {
@@ -111,6 +117,28 @@ async function restoreInOneStep(stage: Stage, tag: string): Promise<void> {
 async function drill({ sctool, location }: Stage): Promise<void> {
   heading('Drill: restore the newest backup beside the live tables, verify it, and drop the copy');
   await sctool.show('restore', 'drill', '-L', location, ...ONCE);
+}
+
+async function undoMistake(stage: Stage, backedUpAt: number): Promise<void> {
+  heading('Delete rows by mistake, and go back to the moment before');
+  await delay(Math.max(backedUpAt + CLOCK_MARGIN_MS - Date.now(), 0));
+  const moment = new Date().toISOString();
+  const { table, deleted } = await stage.sample.deleteByMistake();
+  console.log(`Deleted ${deleted} rows of ${table} just after ${moment}.`);
+  const flags = [
+    '-L',
+    stage.location,
+    '--at',
+    moment,
+    '-K',
+    table,
+    '--yes',
+    '--num-retries',
+    '0',
+    '--wait',
+  ];
+  await stage.sctool.show('restore', '--restore-tables', '--truncate', ...flags);
+  await requireExactRows(stage, 'the undo');
 }
 
 async function runBackupAgain({ sctool, taskName }: Stage): Promise<BackupProgress> {

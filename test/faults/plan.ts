@@ -67,6 +67,8 @@ export interface Plan {
   rollsBack: boolean;
   /** The restore is a drill, beside the live tables. */
   drills?: boolean;
+  /** The restore has `--truncate`. No plan of `planOf` does. */
+  truncates?: boolean;
 }
 
 /** About how many steps an operation takes without faults. The soak counts the histories in which none struck. */
@@ -138,7 +140,7 @@ function withDeeds(plan: Plan, dice: Dice): Plan {
   return { ...plan, faults, deeds };
 }
 
-export function describePlan({ seed, operation, drills, faults, deeds }: Plan) {
+export function describePlan({ seed, operation, faults, deeds, drills, truncates }: Plan) {
   const each = [...faults, ...deeds].map(({ name, step, at }) => `${name} at ${step} step ${at}`);
-  return `seed ${seed}, ${drills ? 'drill' : operation}: ${each.join('; ')}`;
+  return `seed ${seed}, ${truncates ? 'truncating ' : ''}${drills ? 'drill' : operation}:  ${each.join('; ')}`;
 }

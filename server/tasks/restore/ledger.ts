@@ -2,7 +2,9 @@ import type { TableName } from '../../../common/tables/table-name.ts';
 import type { RepairProgress } from '../../../openapi/manager-api/repair.ts';
 import {
   restoreStage,
+  type RecoveryPoint,
   type RestoreStage,
+  type TruncationReport,
   type VerifiedTable,
 } from '../../../openapi/manager-api/restore.ts';
 import type { ViewBuildState } from '../../../openapi/node-api/node.ts';
@@ -37,6 +39,8 @@ export interface RestoreState {
   /** By target table, for those that were empty before their first load: a mark of their writes then. */
   emptyAtStart?: Record<string, string>;
   verified?: VerifiedTable[];
+  point?: RecoveryPoint;
+  truncation?: TruncationReport;
 }
 
 /** What the loaded batches rest on. They count only while it holds. */

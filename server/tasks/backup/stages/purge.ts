@@ -3,6 +3,7 @@ import { summarize } from '../../../../common/text/summarize.ts';
 import { BACKUP_TYPE } from '../../../catalogue/backup-tasks.ts';
 import { findRefusal, removeBackups, tidyTrees } from '../../../catalogue/removal.ts';
 import { policiesOf, staleBackups } from '../../../catalogue/retention.ts';
+import { expiredSafetyBackups } from '../../../catalogue/safety-backups.ts';
 import type { StoredBackup } from '../../../catalogue/stored-backup.ts';
 import { changeThatStopsPurges, listResumable } from '../changes/node-snapshots.ts';
 import { readCircumstances } from '../plan/retention-circumstances.ts';
@@ -23,11 +24,15 @@ export async function purge(run: Run, sparedTag?: string): Promise<void> {
     signal,
   );
   const resumable = (await listResumable(journal, clusterId)).map(({ tag }) => tag);
+  const circumstances = await readCircumstances(run.cluster, clock, signal);
   const stale = staleBackups(backups, policiesOf(await tasks.tasksOfType(clusterId, BACKUP_TYPE)), {
-    ...(await readCircumstances(run.cluster, clock, signal)),
+    ...circumstances,
     spared: new Set([...resumable, ...(sparedTag === undefined ? [] : [sparedTag])]),
   });
 
+  stale.push(
+    ...(await expiredSafetyBackups(run.needs.store, clusterId, backups, circumstances.now)),
+  );
   // A withdrawal is finished only in sight of all locations, as one of them may have missed it.
   const removable: StoredBackup[] =
     errors.length > 0 ? [] : backups.filter(({ state }) => state === 'withdrawn');
