@@ -195,6 +195,37 @@ describe('--truncate', () => {
     await d.expectRows(CARTS, {});
   });
 
+  test('with --rename, truncates the table that the rows go to', async () => {
+    const before = d.sim.rows(ORDERS);
+    d.sim.write(CARTS, { a: '1' });
+    await d.sctoolOk(...truncateLine(), '--rename', `${ORDERS}=${CARTS}`, '--yes', '--wait');
+    await d.expectRows(CARTS, rows);
+    await d.expectRows(ORDERS, before);
+  });
+
+  test('a dry run names the permission that the role lacks', async () => {
+    const locked = await startDeployment({ nodes: 1, scylla: SMALL, login: true });
+    locked.sim.createTable(CARTS);
+    await backUp(locked);
+    locked.sim.execute(`
+      CREATE ROLE reader WITH LOGIN = true AND PASSWORD = 'secret';
+      GRANT SELECT ON ALL KEYSPACES TO reader`);
+    await locked.sctoolOk('cluster', 'update', '--username', 'reader', '--password', 'secret');
+    const { stderr } = await locked.sctool(
+      'restore',
+      '-L',
+      locked.location,
+      '-T',
+      'latest',
+      '-K',
+      CARTS,
+      '--truncate',
+      '--dry-run',
+      ...ONCE,
+    );
+    expect(stderr).toContain(`GRANT MODIFY ON TABLE "shop"."carts" TO 'reader'`);
+  });
+
   test('finds a rotten file before it truncates, unless a validation has just read it', async () => {
     await d.runTask('validate_backup', { location: backup.location, read_data: 100 });
     const { run } = await d.runTask('restore', await confirmed());
@@ -328,6 +359,13 @@ describe('--at', () => {
     const { stdout, stderr } = await runSctool([...line, '--wait'], options);
     expect(stderr).toMatch(point);
     expect((await runSctool(['progress', stdout.trim()], options)).stdout).toMatch(point);
+  });
+
+  test('passes over safety backups', async () => {
+    await d.runTask('restore', await confirmed());
+    const doneAt = Date.now();
+    await waitUntil('the margin for clocks to pass', () => Date.now() > doneAt + 3000);
+    expect((await at('now')).snapshot_tag).toBe(backup.snapshot_tag);
   });
 
   test('is cautious with a backup that records no times', async () => {
