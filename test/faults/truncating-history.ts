@@ -130,7 +130,7 @@ export class TruncatingHistory {
     for (const table of TABLES) {
       const rows = d.sim.rows(table);
       const [got, wanted] = [rows, this.#workload.rowsAt(table, backedUpAt)].map((some) =>
-        quietRows(some).sort().join(),
+        quietRows(some).map(String).sort().join(),
       );
       demand(got === wanted, `the run says DONE, but ${table} is not as it was backed up`);
       d.sim.assertRows(table, rows);

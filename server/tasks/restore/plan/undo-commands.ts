@@ -24,14 +24,11 @@ export function undoCommands(
     const wanted = tables.filter((name) => name === (only ?? name));
     const groups = groupBy(wanted, (name) => !seen.has(name));
     for (const name of wanted) seen.add(name);
-    return Array.from(groups, ([isFirst, names]) =>
-      sctoolLine(
-        'restore',
-        cluster.settings,
-        ...['-L', safetyLocations(options).join(), '-T', safety.tag, ...source, '-K', names.join()],
-        ...['--restore-tables', ...(isFirst ? ['--truncate'] : []), '--wait'],
-      ),
-    );
+    const backup = ['-L', safetyLocations(options).join(), '-T', safety.tag, ...source];
+    return Array.from(groups, ([isFirst, names]) => {
+      const how = ['--restore-tables', ...(isFirst ? ['--truncate'] : []), '--wait'];
+      return sctoolLine('restore', cluster.settings, ...backup, '-K', names.join(), ...how);
+    });
   });
 }
 
