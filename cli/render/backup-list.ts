@@ -38,7 +38,7 @@ function taskLines(item: BackupListItem, show: Show): Lines {
     section('Unfinished:', item.unfinished?.map(describeSnapshot)),
     section('Keyspaces:', keyspaces),
     !!item.safety &&
-      `These are safety backups of restore/${item.task_id}, taken before it truncated tables.`,
+      `These are safety backups of restore/${item.task_id}, taken before it truncated tables. Its run names the one to use, and says how long they stay.`,
     !!item.unknown_task && 'The server does not know this task, so these backups never expire.',
     '',
   ];

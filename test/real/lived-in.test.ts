@@ -362,7 +362,7 @@ describe('a table that is not empty', () => {
     const tag = await backUp('merged.hits');
     await run('TRUNCATE merged.hits', 'UPDATE merged.hits SET n = n + 1 WHERE id = 1');
 
-    const warning = /merged\.hits has counters.*stop the writers, truncate the table/;
+    const warning = /merged\.hits has counters.*stop the writers and add --truncate/;
     expect(await restoreOk(tag, '--dry-run')).toMatch(warning);
     expect(await restoreOk(tag)).toMatch(warning);
     await run('TRUNCATE merged.hits');

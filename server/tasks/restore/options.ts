@@ -130,7 +130,9 @@ function checkTruncate(properties: RestoreProperties): void {
     return;
   }
   if (restore_schema)
-    throw invalid('truncate: it empties tables that exist, so leave out --restore-schema');
+    throw invalid(
+      'truncate: it empties tables that exist, so leave out --restore-schema; for a table that was dropped, leave out --truncate instead',
+    );
   if (allow_partial) {
     throw invalid(
       'truncate: with --allow-partial it could replace whole tables by damaged ones; restore beside them with --rename',

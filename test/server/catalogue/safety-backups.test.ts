@@ -1,13 +1,12 @@
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { systemClock } from '../../../common/time/clock.ts';
 import { DAY } from '../../../common/time/duration.ts';
 import { expiredSafetyBackups, restoreEnds } from '../../../server/catalogue/safety-backups.ts';
 import type { StoredBackup } from '../../../server/catalogue/stored-backup.ts';
-import { SqliteStore } from '../../../server/store/sqlite/sqlite-store.ts';
+import { temporaryStore } from '../../support/temporary-store.ts';
 
 test('safety backups expire a week after their restore, unless they may be all that is left', async () => {
-  const store = new SqliteStore(':memory:', systemClock);
-  onTestFinished(() => store.close());
+  const store = temporaryStore(systemClock);
   await store.put(restoreEnds, 'c', 'finished', { at: 0, keepsBackups: false });
   await store.put(restoreEnds, 'c', 'given up', { at: 0, keepsBackups: true });
   const backups = ['finished', 'given up', 'going on'].flatMap((taskId) =>

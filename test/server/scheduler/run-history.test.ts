@@ -1,16 +1,15 @@
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { MINUTE } from '../../../common/time/duration.ts';
 import { RunHistory } from '../../../server/scheduler/run-history.ts';
 import { EMPTY_SCHEDULE } from '../../../server/scheduler/schedule.ts';
 import { newTask } from '../../../server/scheduler/task.ts';
 import { begin, finish } from '../../../server/scheduler/transitions.ts';
-import { SqliteStore } from '../../../server/store/sqlite/sqlite-store.ts';
 import { FakeClock } from '../../support/fake-clock.ts';
+import { temporaryStore } from '../../support/temporary-store.ts';
 
 test('a task keeps its newest thousand runs, and the progress of no other', async () => {
   const clock = new FakeClock();
-  const store = new SqliteStore(':memory:', clock);
-  onTestFinished(() => store.close());
+  const store = temporaryStore(clock);
   const history = new RunHistory(store);
   const definition = {
     name: '',

@@ -44,7 +44,7 @@ export function pairTables(planning: Planning, surroundings: Surroundings): Tabl
   if (missing.length > 0) {
     const advice = options.restore_schema
       ? 'its schema has no statement that creates them, so create them by CQL'
-      : 'add --restore-schema';
+      : `add --restore-schema${options.truncate ? ' in place of --truncate' : ''}`;
     throw invalid(
       `the cluster lacks tables of the backup (${firstFew(missing)}); ${advice}, or leave them out with --keyspace`,
     );

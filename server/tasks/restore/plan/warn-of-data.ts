@@ -28,12 +28,12 @@ export async function warnOfData(
     const current = settings.get(name);
     if (definition && hasCounters(definition)) {
       warn(
-        `${name} has counters and is not empty: a counter that was incremented since the backup can lose restored counts; to get the backup's counts, stop the writers, truncate the table, and then restore`,
+        `${name} has counters and is not empty: a counter that was incremented since the backup can lose restored counts; to get the backup's counts, stop the writers and add --truncate`,
       );
     } else if (current) {
       const deletions = fateOfDeletions({ ...current, ...held.get(name) }, ageMs);
       warn(
-        `${name} is not empty: the backup's rows are merged into it, and later writes win; ${deletions}; to get the rows as they were, ${beside}`,
+        `${name} is not empty: the backup's rows and deletions are merged into it, and later writes win; ${deletions}; to get the rows as they were, ${beside}, or replace its rows with --truncate`,
       );
     }
   }
