@@ -2,21 +2,28 @@ import type { SampledRow, SampledTable, Samples } from '../../common/backup-form
 import { mapSettled } from '../../common/concurrency.ts';
 import type { TableName } from '../../common/tables/table-name.ts';
 import { CqlRefusal } from '../cluster/cql-session.ts';
+import { cqlCodeOf } from '../store/cql/driver-errors.ts';
 import type { ReadLevel } from './consistency.ts';
-import { judgeSample, provesRow, type SharedColumn } from './judge-sample.ts';
-import { RowReader } from './row-reader.ts';
+import { judgeSample, provesRow, type SharedColumn, type Verdict } from './judge-sample.ts';
+import { RowReader, SEARCH_DEPTH } from './row-reader.ts';
 import { READS_AT_ONCE, type SampleSession } from './sample-session.ts';
 import { readDropTimes, readLayout } from './table-layout.ts';
 
 const MOST_FAILURES = 8;
+// A replica has given up on this one read, as it does among too many tombstones.
+const READ_FAILURE = 0x1300;
 
 export interface Tally {
   found: number;
   /** Of `found`: those whose absence would have been certain. */
   proven: number;
+  /** Of `found`: those that have a later value. */
+  overwritten: number;
   lost: number;
+  /** Of `lost`: those that may only lie behind later rows, if the table has any. */
+  behind: number;
   doubtful: number;
-  /** Rows that lie too deep in their partition by now. */
+  /** Rows among too many tombstones, or too large, to be read. */
   unknown: number;
 }
 
@@ -52,8 +59,9 @@ export async function checkTable(
   async function find(sample: SampledRow): ReturnType<RowReader['find']> {
     while (failures < MOST_FAILURES && !signal.aborted) {
       try {
-        return await reader.find(sample);
+        return await reader.find(sample, SEARCH_DEPTH.restore);
       } catch (error) {
+        if (error instanceof Error && cqlCodeOf(error.cause) === READ_FAILURE) break;
         failures += error instanceof CqlRefusal ? MOST_FAILURES : 1;
         failure = error;
       }
@@ -61,20 +69,40 @@ export async function checkTable(
     return 'unknown';
   }
 
-  const tally: Tally = { found: 0, proven: 0, lost: 0, doubtful: 0, unknown: 0 };
+  const tally: Tally = {
+    found: 0,
+    proven: 0,
+    overwritten: 0,
+    lost: 0,
+    behind: 0,
+    doubtful: 0,
+    unknown: 0,
+  };
+  const judge = (sample: SampledRow, found?: SampledRow): Verdict =>
+    judgeSample(
+      sample,
+      found,
+      { sampled: samples.columns, shared },
+      { readAt, now: session.now() },
+    );
   await mapSettled(
     samples.rows,
     async (sample) => {
+      // What has expired is not even looked for, since its partition may be all tombstones.
+      if (judge(sample) === 'excused') return;
       const found = await find(sample);
       if (found === 'unknown') return void tally.unknown++;
-      const columns = { sampled: samples.columns, shared };
-      const times = { readAt, now: session.now() };
-      const verdict = judgeSample(sample, found, columns, times);
+      const verdict = judge(sample, found === 'not in front' ? undefined : found);
       if (verdict === 'excused') return;
-      tally[verdict === 'lost' && isWeak ? 'doubtful' : verdict]++;
-      const isStrong =
-        !isWeak && shared.some((column) => provesRow(column) && sample.cells[column.at]);
-      if (verdict === 'found' && isStrong) tally.proven++;
+      if (verdict === 'doubtful' || (verdict === 'lost' && isWeak)) return void tally.doubtful++;
+      if (verdict === 'lost') {
+        if (found === 'not in front') tally.behind++;
+        return void tally.lost++;
+      }
+      tally.found++;
+      if (verdict === 'overwritten') tally.overwritten++;
+      if (!isWeak && shared.some((column) => provesRow(column) && sample.cells[column.at]))
+        tally.proven++;
     },
     READS_AT_ONCE,
   );

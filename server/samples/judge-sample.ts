@@ -9,12 +9,13 @@ import { MINUTE, SECOND } from '../../common/time/duration.ts';
 const EXPIRY_MARGIN_MS = MINUTE;
 
 /**
- * - `found`: as it was, or overwritten since.
+ * - `found`: as it was.
+ * - `overwritten`: it is there, with a later value.
  * - `lost`: missing or wrong, though the backup must hold it.
  * - `doubtful`: missing or different, but it may have expired, or changed during the backup.
  * - `excused`: it has expired, or its columns are gone.
  */
-export type Verdict = 'found' | 'lost' | 'doubtful' | 'excused';
+export type Verdict = 'found' | 'overwritten' | 'lost' | 'doubtful' | 'excused';
 
 /** A sampled column that the restored table has too. */
 export interface SharedColumn extends SampledColumn {
@@ -50,7 +51,11 @@ export function judgeSample(
   }
   const wrong = expected.filter(({ column, cell, restored }) => !agrees(cell, restored, column));
   if (wrong.some(({ cell: [, written] }) => written !== null)) return 'lost';
-  return wrong.length > 0 ? 'doubtful' : 'found';
+  if (wrong.length > 0) return 'doubtful';
+  const isLater = expected.some(
+    ({ cell, restored }) => cell[1] !== restored?.[1] && cell[0] !== restored?.[0],
+  );
+  return isLater ? 'overwritten' : 'found';
 }
 
 /** Whether a live cell of the column shows that its row is there. Counters never expire. */

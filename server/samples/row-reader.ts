@@ -12,10 +12,13 @@ import type { SampleSession } from './sample-session.ts';
 import type { TableLayout } from './table-layout.ts';
 
 const LARGE_VALUE_BYTES = 64 * KiB;
-// Later writes may have put rows in front of a sampled one. The search for it ends at these.
-const MOST_PAGES = 16;
+/**
+ * Writes may put rows in front of a sampled one. A sample is kept only if it is far nearer the
+ * front than a restore looks, so that one which is not found there is missing.
+ */
+export const SEARCH_DEPTH = { backup: 32, restore: 256 };
 const ROWS_IN_A_PAGE = 16;
-const MOST_BYTES = 4 * MiB;
+const MOST_BYTES = 16 * MiB;
 
 /** Reads a table's rows as digests. No key or value leaves it. */
 export class RowReader {
@@ -56,8 +59,14 @@ export class RowReader {
     return next === undefined ? undefined : 'unknown';
   }
 
-  /** The row with the sample's key. `unknown` if it would take too much to tell. */
-  async find({ token, key }: SampledRow): Promise<SampledRow | undefined | 'unknown'> {
+  /**
+   * The row with the sample's key. `not in front` if `depth` other rows come first, and `unknown`
+   * if the search met too many bytes or tombstones.
+   */
+  async find(
+    { token, key }: SampledRow,
+    depth: number,
+  ): Promise<SampledRow | undefined | 'not in front' | 'unknown'> {
     const parameters = [BigInt(token)];
     const head = await this.#page('= ? LIMIT 1', parameters, 2);
     const first = head.rows[0] && this.#digest(head.rows[0]);
@@ -68,7 +77,8 @@ export class RowReader {
       undefined,
       (first?.bytes ?? 0) * ROWS_IN_A_PAGE,
     ];
-    for (let pages = 0; pages < MOST_PAGES && bytes < MOST_BYTES; pages++) {
+    let passed = 0;
+    for (let pages = 0; pages < (2 * depth) / ROWS_IN_A_PAGE && bytes < MOST_BYTES; pages++) {
       const page: CqlPage = await this.#page('= ?', parameters, ROWS_IN_A_PAGE, from);
       for (const found of page.rows.map((row) => this.#digest(row))) {
         if (found.row.key === key) return found.row;
@@ -76,6 +86,8 @@ export class RowReader {
       }
       from = page.next;
       if (from === undefined) return undefined;
+      passed += page.rows.length;
+      if (passed >= depth) return 'not in front';
     }
     return 'unknown';
   }

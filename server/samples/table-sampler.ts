@@ -4,7 +4,7 @@ import { mapSettled } from '../../common/concurrency.ts';
 import { MAX_TOKEN, MIN_TOKEN } from '../../common/tables/token.ts';
 import { CqlRefusal } from '../cluster/cql-session.ts';
 import type { ReadLevel } from './consistency.ts';
-import { hasWriteTimes, RowReader } from './row-reader.ts';
+import { hasWriteTimes, RowReader, SEARCH_DEPTH } from './row-reader.ts';
 import { READS_AT_ONCE, type SampleSession } from './sample-session.ts';
 import type { TableLayout } from './table-layout.ts';
 
@@ -70,7 +70,7 @@ export class TableSampler {
       this.#rows.splice(0),
       async (before) => {
         if (this.#failures >= MOST_FAILURES || !mayGoOn()) return [];
-        const now = await this.#attempt(() => reader.find(before));
+        const now = await this.#attempt(() => reader.find(before, SEARCH_DEPTH.backup));
         return typeof now === 'object' && contentOf(now) === contentOf(before) ? [before] : [];
       },
       READS_AT_ONCE,

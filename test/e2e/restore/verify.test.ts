@@ -109,6 +109,18 @@ it.each([
   expect(noticesOf(outcome)).toMatch(warning);
 });
 
+it('says so if later values hide the restored ones', async () => {
+  const rows = fillTable(d, ORDERS, 100);
+  const backup = await backUp(d, { keyspace });
+  d.sim.write(ORDERS, Object.fromEntries(Object.keys(rows).map((key) => [key, 'bad'])));
+
+  const outcome = await d.runTask('restore', { ...backup, restore_tables: true });
+
+  expect(noticesOf(outcome)).toMatch(
+    /(\d+) of \1 sampled rows of shop.orders keep values .*--truncate/,
+  );
+});
+
 it('keeps no sample of a row that changes around the snapshot, and reads none while balancing is paused', async () => {
   const rows = fillTable(d, ORDERS, 600, { tablets: true });
   const doomed = Object.fromEntries(

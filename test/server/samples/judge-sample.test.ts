@@ -11,7 +11,8 @@ const cell = (digest = 'a', written: string | null = '500', expires = 0) => [
 
 it.each([
   ['the same', 'plain', cell(), cell(), {}, 'found'],
-  ['overwritten', 'plain', cell(), cell('b', '501'), {}, 'found'],
+  ['overwritten', 'plain', cell(), cell('b', '501'), {}, 'overwritten'],
+  ['written again', 'plain', cell(), cell('a', '501'), {}, 'found'],
   ['older', 'plain', cell(), cell('a', '499'), {}, 'lost'],
   ['another value of the same time', 'plain', cell(), cell('b'), {}, 'lost'],
   ['of another type now', 'plain', cell(), cell('b'), { sameShape: false }, 'found'],

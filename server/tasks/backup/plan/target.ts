@@ -84,6 +84,11 @@ export async function resolveTarget(
     ...wanted.warnings,
     ...covered.warnings,
   ];
+  const { count, days, tiers } = properties.retention;
+  if (tiers && count === 0 && days === 0)
+    warnings.push(
+      'beside a --keep tier, --retention 0 no longer keeps everything: only the tiers keep backups',
+    );
   if (inventory.withoutCql !== undefined) {
     warnings.push(
       'without a CQL login views cannot be told from tables, so they are backed up too',

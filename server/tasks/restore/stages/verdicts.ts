@@ -22,12 +22,12 @@ export function concludeTable(
   run: Run,
   backup: StoredBackup,
   subject: TablePair & { samples: SampledTable },
-  { found, proven, lost, doubtful, unknown }: Tally,
+  { found, proven, overwritten, lost, behind, doubtful, unknown }: Tally,
   circumstances: Circumstances,
 ): Conclusion {
   const { samples } = subject;
   const target = shownAs(run, subject);
-  const checked = found + lost + doubtful;
+  const checked = found + lost + doubtful + unknown;
   const as = (result: VerifiedTable['result']): VerifiedTable => ({
     ...target,
     rows_checked: checked,
@@ -38,8 +38,11 @@ export function concludeTable(
     `${rows} of ${checked} sampled rows of ${formatTable(target)} are missing or wrong (${Math.ceil((100 * rows) / checked)}%)`;
 
   if (lost > 0 && circumstances === 'untouched') return { row: as('failed'), loss: missing(lost) };
-  if (found < checked) {
-    const deleted = `later deletions are the likely cause; to bring such rows back, at the price of all later writes, run: ${truncatingRestore(run, backup, subject)}`;
+  const wayBack = `at the price of all later writes, run: ${truncatingRestore(run, backup, subject)}`;
+  if (lost + doubtful > 0) {
+    const deep =
+      behind > 0 ? `, unless later rows have pushed ${behind} of them too deep to be seen` : '';
+    const deleted = `later deletions are the likely cause${deep}; to bring such rows back, ${wayBack}`;
     const cause = {
       untouched: `they may have expired, or changed during the backup, since ${samples.weak ?? 'their write times cannot be read'}`,
       'had rows': `the table was not empty, and ${deleted}`,
@@ -47,15 +50,27 @@ export function concludeTable(
       view: 'a view follows its table, and can drift from it',
       partial: '--allow-partial was given',
     }[circumstances];
-    return { row: as('warning'), warning: `${missing(checked - found)}: ${cause}` };
+    return { row: as('warning'), warning: `${missing(lost + doubtful)}: ${cause}` };
+  }
+  const some = (rows: number): string =>
+    `${rows} of ${checked} sampled rows of ${formatTable(target)}`;
+  if (unknown > 0) {
+    return {
+      row: as('warning'),
+      warning: `${some(unknown)} could not be read, as happens among very many tombstones; see the nodes' logs`,
+    };
+  }
+  if (overwritten > 0 && circumstances === 'had rows') {
+    return {
+      row: as('warning'),
+      warning: `${some(overwritten)} keep values that were written since the backup; to get the backup's, ${wayBack}`,
+    };
   }
   if (proven > 0) return { row: as('verified') };
   const why =
     checked > 0
       ? `their samples are weak, since ${samples.weak ?? 'their write times cannot be read'}`
-      : unknown > 0
-        ? 'the sampled rows lie too deep in their partitions by now'
-        : 'the sampled rows have expired, or their columns are gone';
+      : 'the sampled rows have expired, or their columns are gone';
   return { row: as('not_verified'), unproven: circumstances === 'view' ? undefined : why };
 }
 

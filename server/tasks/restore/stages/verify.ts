@@ -117,7 +117,7 @@ async function subjectsOf({ cluster, ledger }: Run, { tables }: Samples): Promis
 }
 
 async function tallyOf(
-  { ledger, signal }: Run,
+  { ledger, signal, scratch }: Run,
   reading: {
     session: SampleSession;
     topology: Topology;
@@ -135,7 +135,7 @@ async function tallyOf(
     if (error instanceof CqlRefusal || !ledger.state.emptyAtStart?.[formatTable(target)])
       return safeMessageOf(error);
     throw unavailable(
-      `the rows of ${formatTable(target)} cannot be verified: ${safeMessageOf(error)}; see the nodes' logs`,
+      `the rows of ${formatTable(target)} cannot be verified: ${safeMessageOf(error)}; see the nodes' logs${scratch ? '' : ', or update the task with --skip-verify'}`,
     );
   }
 }
