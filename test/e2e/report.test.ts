@@ -124,6 +124,14 @@ it('follows a cluster from unprotected to protected, and through each way of los
   });
   await runNow(validation);
   const tag = (await server.get(`${backup.path}/latest`)).progress.snapshot_tag;
+  expect((await sctool()).stdout).toMatch(/^Last drill: +none\nTables never drilled: +3$/m);
+  await runNow(
+    await server.addTask('prod', {
+      type: 'drill',
+      schedule: schedule('720h'),
+      properties: { location: [location] },
+    }),
+  );
   const protectedNow = await sctool();
   expect(protectedNow).toMatchObject({ code: 0, stderr: '' });
   expect(protectedNow.stdout.split('\n')).toEqual(
@@ -132,6 +140,9 @@ it('follows a cluster from unprotected to protected, and through each way of los
       /^State: +PROTECTED$/,
       new RegExp(`^Last backup: +backup/daily: \\w+ ago, ${tag}, next due by \\d`),
       /^Last content check: +\d.*B read, no damage then$/,
+      /^Last drill: +.*, 4 of 4 sampled rows found$/,
+      /^ +\S+B\/s; an estimate for loading all /,
+      /^Tables never drilled: none$/,
       /^Tables not backed up: none$/,
       /^Repair deadlines: +none near/,
       /^Outstanding changes: +none$/,
@@ -180,12 +191,13 @@ it('follows a cluster from unprotected to protected, and through each way of los
   await runNow(validation);
   expect(await problems()).toEqual(like(/^warning changes: changes are outstanding: .*snapshot/));
   stopFailing();
-  await receiver.gets(['task_failed', 'task_recovered']);
+  const earlier = ['drill_passed', 'task_failed', 'task_recovered'];
+  await receiver.gets(earlier);
 
   // Someone forgets to resume the cluster.
   await server.ok('PUT', '/cluster/prod/suspended', true);
   await passDays(8);
-  const events = ['task_failed', 'task_recovered', 'backup_overdue', 'repair_deadline_near'];
+  const events = [...earlier, 'backup_overdue', 'repair_deadline_near'];
   const { json } = (await receiver.gets(events)).at(-1)!;
   expect(json.tables).toMatchObject([{ table: 'events' }, { table: 'orders' }]);
   await eventually(async () =>

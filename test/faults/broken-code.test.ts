@@ -31,7 +31,7 @@ const BUGS: {
   {
     bug: 'a purge deletes files that a kept backup uses',
     file: 'agent/backup/purge.ts',
-    from: 'for (const id of kept)',
+    from: 'for (const id of nearestFirst(kept, withdrawn))',
     to: 'for (const id of [])',
     plan: { operation: 'purge', faults: [] },
     breach: /is listed as complete, but it does not restore/,

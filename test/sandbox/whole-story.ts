@@ -4,7 +4,7 @@ import type { Outcome } from '../../sandbox/launcher/programs.ts';
 /** Checks what the demo prints for three nodes and two tables. */
 export function expectWholeStory({ code, stdout, stderr }: Outcome) {
   expect(code, stdout + stderr).toBe(0);
-  expect(stdout.match(/(?<=^\$ sctool )\w+(?: list|(?: --restore-\w+)+)?/gm)).toEqual([
+  expect(stdout.match(/(?<=^\$ sctool )\w+(?: list| drill|(?: --restore-\w+)+)?/gm)).toEqual([
     'status',
     'backup',
     'start',
@@ -14,8 +14,11 @@ export function expectWholeStory({ code, stdout, stderr }: Outcome) {
     'repair',
     'start',
     'restore --restore-schema --restore-tables',
+    'restore drill',
     'restore --restore-tables',
   ]);
+  expect(stdout).toMatch(/restored from \w+, ([1-9]\d*) of \1 sampled rows found/);
+  expect(stdout).toMatch(/drilled, ([1-9]\d*) of \1 sampled rows found/);
   expect(Number(/Reused from the first backup: .*\((\d+)%\)/.exec(stdout)?.[1])).toBeGreaterThan(
     50,
   );
