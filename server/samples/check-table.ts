@@ -91,18 +91,23 @@ export async function checkTable(
       // What has expired is not even looked for, since its partition may be all tombstones.
       if (judge(sample) === 'excused') return;
       const found = await find(sample);
-      if (found === 'unknown') return void tally.unknown++;
+      if (found === 'unknown') {
+        tally.unknown++;
+        return;
+      }
       const verdict = judge(sample, found === 'not in front' ? undefined : found);
       if (verdict === 'excused') return;
-      if (verdict === 'doubtful' || (verdict === 'lost' && isWeak)) return void tally.doubtful++;
-      if (verdict === 'lost') {
+      if (verdict === 'doubtful' || (verdict === 'lost' && isWeak)) {
+        tally.doubtful++;
+      } else if (verdict === 'lost') {
+        tally.lost++;
         if (found === 'not in front') tally.behind++;
-        return void tally.lost++;
+      } else {
+        tally.found++;
+        if (verdict === 'overwritten') tally.overwritten++;
+        if (!isWeak && shared.some((column) => provesRow(column) && sample.cells[column.at]))
+          tally.proven++;
       }
-      tally.found++;
-      if (verdict === 'overwritten') tally.overwritten++;
-      if (!isWeak && shared.some((column) => provesRow(column) && sample.cells[column.at]))
-        tally.proven++;
     },
     READS_AT_ONCE,
   );

@@ -130,7 +130,9 @@ it('keeps no sample of a row that changes around the snapshot, and reads none wh
   );
   const balancing: boolean[] = [];
   onTestFinished(
-    d.sim.cql.on(({ text }) => void (SAMPLE_READ.test(text) && balancing.push(d.sim.balancing))),
+    d.sim.cql.on(({ text }) => {
+      if (SAMPLE_READ.test(text)) balancing.push(d.sim.balancing);
+    }),
   );
   const gate = d.sim.rest.hold('POST /storage_service/snapshots');
   const taking = backUp(d, { keyspace });
@@ -209,11 +211,9 @@ it('gives tables turns within its budget, and samples none that is encrypted at 
   const first = await own.runTask('backup', { location: [own.location], keyspace });
   const runs = [
     first,
-    ...[
-      await startAgain(own, first.task),
-      await startAgain(own, first.task),
-      await startAgain(own, first.task),
-    ],
+    await startAgain(own, first.task),
+    await startAgain(own, first.task),
+    await startAgain(own, first.task),
   ];
 
   const read = own.sim.cql
