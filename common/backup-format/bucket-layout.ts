@@ -103,7 +103,7 @@ export function parseSchemaKey(key: string): (BackupId & { kind: SchemaKind }) |
 }
 
 /** Among the manifests, where ScyllaDB Manager passes over a name that it does not know. */
-export function samplesPrefix(clusterId: string): string {
+function samplesPrefix(clusterId: string): string {
   return `${manifestsPrefix(clusterId)}samples/`;
 }
 

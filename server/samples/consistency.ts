@@ -5,6 +5,8 @@ import type { ClusterTable } from '../schema/live/table-inventory.ts';
 
 export interface ReadLevel {
   consistency: PageOptions['consistency'];
+  /** For the reading before the snapshot, where less will do. */
+  firstConsistency?: PageOptions['consistency'];
   /** Why it does not reach every replica. */
   weak?: string;
 }

@@ -35,7 +35,7 @@ export class TableSampler {
 
   /** Reads a row of each slice of the ring, for as long as `mayGoOn` holds. */
   async read(slices: number, mayGoOn: () => boolean): Promise<void> {
-    const reader = this.#reader();
+    const reader = this.#reader(this.#level.firstConsistency);
     const starts = randomStarts(slices);
     const perLane = Math.ceil(slices / READS_AT_ONCE);
     const lanes = Array.from({ length: Math.ceil(slices / perLane) }, (_, lane) => lane * perLane);
@@ -86,8 +86,8 @@ export class TableSampler {
     };
   }
 
-  #reader(): RowReader {
-    return new RowReader(this.#session, this.#layout, this.#salt, this.#level.consistency);
+  #reader(consistency = this.#level.consistency): RowReader {
+    return new RowReader(this.#session, this.#layout, this.#salt, consistency);
   }
 
   async #attempt<Row>(read: () => Promise<Row>): Promise<Row | 'unknown'> {

@@ -155,13 +155,18 @@ class Sampling {
     return new TableSampler(this.#session, layout, this.#salt, await this.#levelOf(table));
   }
 
-  /** A read gives its row to every replica, so that any part of the nodes has it. */
+  /**
+   * If every restore loads every replica, it is enough that one had the row before the snapshot,
+   * and that none has anything newer after it. Otherwise the first read must also give the row to
+   * every replica, so that any part of the nodes has it.
+   */
   async #levelOf(table: ClusterTable): Promise<ReadLevel> {
     const { topology } = this.#run;
     const level = levelFor(table, topology);
     const isWhole =
       topology.dcs.length === 1 && this.#target.nodes.length === topology.nodes.length;
-    if (level.weak || isWhole || !(await skipsReadRepair(this.#session, table))) return level;
+    if (isWhole) return { ...level, firstConsistency: 'one' };
+    if (level.weak || !(await skipsReadRepair(this.#session, table))) return level;
     return { ...level, weak: 'its read_repair is NONE' };
   }
 
