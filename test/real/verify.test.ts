@@ -84,7 +84,7 @@ it('verifies large values by their write times, and rows whose types and columns
     'TRUNCATE odd.t',
     'ALTER TYPE odd.place ADD zip int',
     'ALTER TABLE odd.t DROP gone',
-    'ALTER TABLE odd.t ADD gone int',
+    'ALTER TABLE odd.t ADD added int',
   ])
     await d.cql(change);
 
