@@ -4,6 +4,7 @@ import { dataDirValue } from '../common/config/data-directory.ts';
 import { tlsConfigKeys } from '../common/network/tls.ts';
 import { loggerConfig } from '../common/service/logger.ts';
 import { bucketConfigKeys } from './bucket/config.ts';
+import { encryptionConfig } from './bucket/encryption/config.ts';
 import { cassandraConfig } from './engine/cassandra/config.ts';
 import { scyllaConfig } from './engine/scylla/config.ts';
 
@@ -22,6 +23,7 @@ export const agentConfig = z.strictObject({
   /** With this section the agent manages Cassandra, and `scylla` is ignored. */
   cassandra: cassandraConfig.optional(),
   ...bucketConfigKeys,
+  encryption: encryptionConfig,
   // Accepted for ScyllaDB Manager's config files; they have no effect.
   debug: z.unknown().optional(),
   cpu: z.unknown().optional(),

@@ -16,6 +16,7 @@ import { snapshotHandlers } from './api/snapshot-handlers.ts';
 import { backupHandlers } from './backup/backup-handlers.ts';
 import { sampleHandlers } from './backup/sample-handlers.ts';
 import { createBuckets } from './bucket/open-bucket.ts';
+import { checkKeyFiles, withEncryption } from './bucket/with-encryption.ts';
 import { catalogueHandlers } from './catalogue/catalogue-handlers.ts';
 import type { AgentConfig } from './config.ts';
 import { warnIfJolokiaIsOpen } from './engine/cassandra/open-jolokia.ts';
@@ -38,7 +39,11 @@ export async function startAgent(config: AgentConfig): Promise<RunningAgent> {
   const log = createLogger(config.logger);
   const metrics = new Registry();
   const engine = openEngine(config, log);
-  const buckets = createBuckets(config, { log, registry: metrics });
+  const buckets = withEncryption(
+    createBuckets(config, { log, registry: metrics }),
+    config.encryption,
+  );
+  await checkKeyFiles(config.encryption, log);
   const endpoints = { s3: config.s3.endpoint, gcs: config.gcs.endpoint };
   const jobs = new JobTable(log);
 

@@ -22,7 +22,7 @@ export const FLOORS = {
   agent:
     'command.ts  commands  main.ts  config.ts  api  validate  backup|restore|repair  catalogue  jobs  engine  bucket  sstable',
   'agent/engine': 'open-engine.ts|backup-rule.ts  scylla|cassandra  *',
-  'agent/bucket': 'open-bucket.ts  s3|gcs|azure|directory  *',
+  'agent/bucket': 'with-encryption.ts  open-bucket.ts  s3|gcs|azure|directory|encryption  *',
   cli: 'command.ts  commands  completion|apply|migration  tasks  wait  render  parse  api  flags  format  terminal.ts',
   'cli/commands': 'sctool.ts  *  backup|restore|repair|cluster  each-cluster.ts',
   web: 'main.tsx  app.tsx  pages  components  api  *',

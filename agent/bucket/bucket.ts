@@ -18,7 +18,7 @@ export interface Bucket {
    * Stores a local file or bytes, replacing any object of that key. The object appears whole or not
    * at all, and is durable on return. Memory does not grow with the file. A missing file is `failed`.
    */
-  put(key: string, source: Source, options?: PutOptions): Promise<Checksum>;
+  put(key: string, source: Source, options?: PutOptions): Promise<Written>;
 
   /**
    * The object's bytes in order. A dropped connection is resumed; a short read, or an object that
@@ -61,6 +61,23 @@ export interface Bucket {
 
   /** Undefined where the provider has none: Azure and directories. */
   readonly locks?: ObjectLocks;
+
+  /**
+   * Set where the agent encrypts. All sizes and checksums are then those of the plain bytes, and
+   * `get` rejects with `Undecryptable` for an object that is not an intact file for one of its keys.
+   */
+  readonly encryption?: Encryption;
+}
+
+export interface Encryption {
+  /** The first encrypts, and all decrypt. */
+  readonly keyIds: readonly string[];
+
+  /** How many bytes the store holds for an object of this size. */
+  storedSizeOf(size: number): number;
+
+  /** Which of them an object is for, if any. It reads only the object's start. */
+  keyOf(key: string, options?: CallOptions): Promise<string | undefined>;
 }
 
 /**
@@ -82,12 +99,26 @@ export interface ObjectLocks {
   setHold(key: string, held: boolean, options?: CallOptions): Promise<void>;
 }
 
-export type Source = Uint8Array | { path: string };
+export type Source = Uint8Array | { path: string } | Filler;
+
+/** Bytes that are made as they are sent. */
+export interface Filler {
+  /** For messages. */
+  readonly name: string;
+  readonly size: number;
+  /** Asked for one piece after another, and from 0 again if an upload has to start anew. */
+  fill(buffer: Buffer, offset: number): Promise<void>;
+}
 
 export interface Checksum {
   size: number;
   /** Unsigned, as `zlib.crc32` gives it and `Digest.crc32` holds it. */
   crc32: number;
+}
+
+export interface Written extends Checksum {
+  /** Of the key that encrypted it. */
+  keyId?: string;
 }
 
 export interface StoredObject {
@@ -129,9 +160,13 @@ export interface TransferOptions extends CallOptions {
 export interface GetOptions extends TransferOptions {
   /** Memory to gather large chunks in. Without it, they are as the network delivers them. */
   buffer?: Buffer;
+  /** Told which key decrypts it. */
+  onKey?: (keyId: string) => void;
 }
 
 export interface PutOptions extends TransferOptions {
   /** If the bytes read have another CRC-32, nothing is stored and `ChecksumMismatch` is thrown. */
   expectedCrc32?: number;
+  /** Encrypts with this key, in place of the first. */
+  keyId?: string;
 }

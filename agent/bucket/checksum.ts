@@ -15,6 +15,31 @@ export class ChecksumMismatch extends DrydockError {
 
 export const EMPTY_CHECKSUM: Checksum = { size: 0, crc32: 0 };
 
+const WHY_UNDECRYPTABLE = {
+  plain: 'is not encrypted, though its location is',
+  altered: 'does not decrypt: it was cut short or altered',
+  'other key': "is not encrypted with any of this agent's keys",
+};
+
+/** An object that an encrypted location should not hold. */
+export class Undecryptable extends ChecksumMismatch {
+  readonly reason: keyof typeof WHY_UNDECRYPTABLE;
+  /** Completes "the object …". */
+  readonly problem: string;
+
+  constructor(path: string, reason: keyof typeof WHY_UNDECRYPTABLE) {
+    super(`${path} ${WHY_UNDECRYPTABLE[reason]}`, EMPTY_CHECKSUM);
+    this.reason = reason;
+    this.problem = WHY_UNDECRYPTABLE[reason];
+  }
+}
+
+/** For `catch`: gives that error as a value, and throws any other. */
+export function keepIfUndecryptable(error: unknown): Undecryptable {
+  if (error instanceof Undecryptable) return error;
+  throw error;
+}
+
 export function extendChecksum(checksum: Checksum, bytes: Uint8Array): Checksum {
   // zlib answers an empty buffer that has no memory behind it with 0, whatever came before.
   if (bytes.length === 0) return checksum;

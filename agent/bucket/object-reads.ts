@@ -1,10 +1,17 @@
 import { open, rm } from 'node:fs/promises';
+import { sameChecksum } from '../../common/backup-format/manifest.ts';
 import { KiB, MiB } from '../../common/byte-size.ts';
 import { failed } from '../../common/errors.ts';
 import { MAX_METADATA_BYTES } from '../../common/limits.ts';
 import type { Bucket, CallOptions, Checksum, TransferOptions } from './bucket.ts';
 import { downloadBuffers } from './buffer-pool.ts';
-import { EMPTY_CHECKSUM, extendChecksum, requireChecksum } from './checksum.ts';
+import {
+  EMPTY_CHECKSUM,
+  extendChecksum,
+  keepIfUndecryptable,
+  requireChecksum,
+  Undecryptable,
+} from './checksum.ts';
 import { writeAll } from './local-disk.ts';
 
 // Small enough to stay in the CPU's cache between decrypting, checking and writing.
@@ -42,6 +49,17 @@ export function checksumObject(
   options: TransferOptions = {},
 ): Promise<Checksum> {
   return readThrough(bucket, key, options);
+}
+
+/** Whether reading an object gives bytes of this checksum. */
+export async function holds(
+  bucket: Bucket,
+  key: string,
+  expected: Checksum,
+  options: TransferOptions,
+): Promise<boolean> {
+  const actual = await checksumObject(bucket, key, options).catch(keepIfUndecryptable);
+  return !(actual instanceof Undecryptable) && sameChecksum(actual, expected);
 }
 
 /**

@@ -1,22 +1,13 @@
-import fs from 'node:fs';
 import { MiB } from '../../common/byte-size.ts';
-import { failed, messageOf } from '../../common/errors.ts';
 import { SECOND } from '../../common/time/duration.ts';
-import type { Checksum, PutOptions, Source } from './bucket.ts';
+import type { Checksum, Filler, PutOptions, Source } from './bucket.ts';
 import { uploadBuffers, type Loan } from './buffer-pool.ts';
 import { EMPTY_CHECKSUM, extendChecksum, joinChecksums, requireChecksum } from './checksum.ts';
 import type { Driver, Limits, Part, SeveralRequests, Upload } from './driver.ts';
-import { openToRead, readInto } from './local-disk.ts';
+import { withFiller } from './source.ts';
 import { UploadLost } from './store-errors.ts';
 
 type UploadOptions = PutOptions & SeveralRequests;
-
-interface Reader {
-  name: string;
-  size: number;
-  read(offset: number, length: number, signal?: AbortSignal): Promise<Loan>;
-  close(): void;
-}
 
 const ABORT_TIMEOUT_MS = 10 * SECOND;
 const MOST_STARTS = 3;
@@ -28,23 +19,17 @@ export async function upload(
   source: Source,
   options: UploadOptions,
 ): Promise<Checksum> {
-  const reader = source instanceof Uint8Array ? bytesReader(source) : await fileReader(source.path);
-  try {
-    if (reader.size <= driver.limits.partSize) {
-      return await sendParts(reader, driver.limits, options, (part) =>
-        driver.putWhole(key, part, options),
-      );
-    }
-    return await uploadInParts(driver, key, reader, options);
-  } finally {
-    reader.close();
-  }
+  return withFiller(source, (reader) =>
+    reader.size <= driver.limits.partSize
+      ? sendParts(reader, driver.limits, options, (part) => driver.putWhole(key, part, options))
+      : uploadInParts(driver, key, reader, options),
+  );
 }
 
 async function uploadInParts(
   driver: Driver,
   key: string,
-  reader: Reader,
+  reader: Filler,
   options: UploadOptions,
 ): Promise<Checksum> {
   let reported = 0;
@@ -91,7 +76,7 @@ export function partSizeFor(size: number, limits: Pick<Limits, 'partSize' | 'max
 }
 
 async function sendParts(
-  reader: Reader,
+  reader: Filler,
   limits: Limits,
   { signal, rateLimiter, onProgress, expectedCrc32, retry }: UploadOptions,
   send: (part: Part) => Promise<void>,
@@ -120,7 +105,11 @@ async function sendParts(
       const offset = index * partSize;
       const length = Math.min(partSize, reader.size - offset);
       await rateLimiter?.take(length, signal);
-      const loan = await reader.read(offset, length, signal);
+      const loan = await uploadBuffers.borrow(length, signal);
+      await reader.fill(loan.buffer, offset).catch((error: unknown) => {
+        loan.release();
+        throw error;
+      });
       const checksum = extendChecksum(EMPTY_CHECKSUM, loan.buffer);
       total = joinChecksums(total, checksum);
       const part = { index, offset, bytes: loan.buffer, crc32: checksum.crc32 };
@@ -135,42 +124,4 @@ async function sendParts(
   }
   if (errors.length > 0) throw errors[0];
   return total;
-}
-
-function bytesReader(bytes: Uint8Array): Reader {
-  return {
-    name: 'the content',
-    size: bytes.length,
-    read: async (offset, length) => ({
-      buffer: Buffer.from(bytes.buffer, bytes.byteOffset + offset, length),
-      release: () => undefined,
-    }),
-    close: () => undefined,
-  };
-}
-
-async function fileReader(path: string): Promise<Reader> {
-  const unreadable = (error: unknown): never => {
-    throw failed(`cannot read ${path}: ${messageOf(error)}`, error);
-  };
-  const file = await openToRead(path).catch(unreadable);
-  // Once the file is open, neither this nor closing it waits for the disk.
-  const { size } = fs.fstatSync(file);
-  return {
-    name: path,
-    size,
-    async read(offset, length, signal) {
-      const loan = await uploadBuffers.borrow(length, signal);
-      try {
-        const bytes = await readInto(file, loan.buffer, offset);
-        if (bytes.length < length)
-          throw new Error(`it shrank from ${size} bytes while it was read`);
-        return loan;
-      } catch (error) {
-        loan.release();
-        return unreadable(error);
-      }
-    },
-    close: () => fs.closeSync(file),
-  };
 }

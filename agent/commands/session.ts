@@ -3,6 +3,7 @@ import { loadConfigFiles } from '../../common/config/config-file.ts';
 import { createLogger, type Logger } from '../../common/service/logger.ts';
 import type { Bucket } from '../bucket/bucket.ts';
 import { createBuckets } from '../bucket/open-bucket.ts';
+import { withEncryption } from '../bucket/with-encryption.ts';
 import { agentConfig, type AgentConfig } from '../config.ts';
 
 export interface LocationFlags {
@@ -29,7 +30,8 @@ export async function openSession(flags: LocationFlags, signal: AbortSignal): Pr
     level: flags.debug ? 'debug' : 'error',
   });
   log.debug({ files }, 'config read');
-  const bucket = await createBuckets(config, { log }).open(location, { signal });
+  const buckets = withEncryption(createBuckets(config, { log }), config.encryption);
+  const bucket = await buckets.open(location, { signal });
   log.debug(`${bucket.name} answers`);
   return { config, bucket, log, signal };
 }

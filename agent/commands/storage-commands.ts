@@ -13,7 +13,7 @@ const ACTIONS = {
   'dump-tokens': "print the node's tokens, separated by commas",
 };
 
-/** The commands that work on a location directly, without a server or a running agent. */
+/** The commands that work without a server or a running agent. */
 export function addStorageCommands(program: Command): void {
   locationCommand(program, 'check-location')
     .description('Check that this node can write, list, read and delete in a location')
@@ -21,6 +21,14 @@ export function addStorageCommands(program: Command): void {
       runInSession(command, async (session) =>
         (await import('./check-location.ts')).checkLocation(session),
       ),
+    );
+
+  program
+    .command('keygen')
+    .description('Make a key for encrypted backups: an age identity')
+    .option('-o, --output <file>', 'a new file for it (default: standard output)')
+    .action(({ output }: { output?: string }) =>
+      reportingFailure(async () => (await import('./keygen.ts')).keygen(output)),
     );
 
   const download = locationCommand(program, 'download-files')
@@ -68,9 +76,15 @@ async function runInSession(
   const stop = new AbortController();
   for (const signal of ['SIGINT', 'SIGTERM'])
     process.once(signal, () => stop.abort(new Error('interrupted')));
-  try {
+  await reportingFailure(async () => {
     const { openSession } = await import('./session.ts');
     await work(await openSession(command.optsWithGlobals<LocationFlags>(), stop.signal));
+  });
+}
+
+async function reportingFailure(work: () => Promise<void>): Promise<void> {
+  try {
+    await work();
   } catch (error) {
     process.stderr.write(printable(`FAILED: ${messageOf(error)}\n`));
     process.exitCode = 1;

@@ -11,12 +11,16 @@ export function sameChecksum(a: Checksum, b: Checksum): boolean {
   return a.size === b.size && a.crc32 === b.crc32;
 }
 
+/** Stands for the plain size of an object whose length no encrypted file has. */
+export const NOT_A_SIZE = -1;
+
 /** Completes "the file …" if a listing shows that it is not the one that was recorded. */
 export function sizeProblem(
   storedSize: number | undefined,
   recorded: { size: number } | undefined,
 ): string | undefined {
   if (storedSize === undefined) return 'is missing';
+  if (storedSize === NOT_A_SIZE) return 'is cut short, or not encrypted';
   if (!recorded || recorded.size === storedSize) return undefined;
   return `has ${storedSize} bytes, expected ${recorded.size}`;
 }
@@ -54,11 +58,19 @@ const tableShape = z
     size: z.number().default(0),
     scylla_manifests: orEmpty(z.array(segment)),
     /** In the order of `files`. A temporary manifest has no `crc32` yet. */
-    drydock: z.object({ sizes: numbers, crc32: numbers.optional() }).optional(),
+    drydock: z
+      .object({
+        sizes: numbers,
+        crc32: numbers.optional(),
+        /** If it is encrypted: each file's size in the bucket, and its key's place in `drydock_keys`. */
+        stored_sizes: numbers.optional(),
+        keys: numbers.optional(),
+      })
+      .optional(),
   })
   .refine(
     ({ files, drydock }) =>
-      [drydock?.sizes, drydock?.crc32].every((list) => !list || list.length === files.length),
+      Object.values(drydock ?? {}).every((list) => !list || list.length === files.length),
     'the checksums do not match the list of files',
   );
 export type ManifestTable = z.output<typeof tableShape>;
@@ -144,6 +156,8 @@ const manifestShape = z.object({
     .transform((tables) => tables ?? []),
   /** Absent from ScyllaDB Manager's backups. */
   drydock: backupRecordShape.optional(),
+  /** If it is encrypted: the IDs of all the keys that this node's part needs. */
+  drydock_keys: z.array(z.string()).optional(),
 });
 
 /** One node's part of a backup. Trust its key, not these copies, for cluster, node, task and tag. */
@@ -170,4 +184,13 @@ export function recordedChecksum(table: ManifestTable, position: number): Checks
   const size = table.drydock?.sizes[position];
   const crc32 = table.drydock?.crc32?.[position];
   return size === undefined || crc32 === undefined ? undefined : { size, crc32 };
+}
+
+/** The ID of the key that encrypted `files[position]`. */
+export function recordedKey(
+  manifest: Pick<Manifest, 'drydock_keys'>,
+  table: ManifestTable,
+  position: number,
+): string | undefined {
+  return manifest.drydock_keys?.[table.drydock?.keys?.[position] ?? -1];
 }

@@ -62,7 +62,10 @@ export function describeBucketContract(
     const putAll = (keys: string[]) => Promise.all(keys.map((key) => bucket.put(key, text(key))));
 
     it('stores bytes, and gives their size and CRC-32', async () => {
-      expect(await bucket.put('a/b', text('123456789'))).toEqual({ size: 9, crc32: 0xcbf43926 });
+      expect(await bucket.put('a/b', text('123456789'))).toMatchObject({
+        size: 9,
+        crc32: 0xcbf43926,
+      });
       expect(String(await readObject(bucket, 'a/b'))).toBe('123456789');
       const object = await bucket.stat('a/b');
       expect(object).toMatchObject({ key: 'a/b', size: 9 });
@@ -72,7 +75,7 @@ export function describeBucketContract(
     it('stores, copies and downloads an empty file', async () => {
       const path = join(scratch, 'empty');
       await writeFile(path, '');
-      expect(await bucket.put('empty', { path })).toEqual({ size: 0, crc32: 0 });
+      expect(await bucket.put('empty', { path })).toMatchObject({ size: 0, crc32: 0 });
       await bucket.copy('empty', 'copy');
       expect(await downloadObject(bucket, 'copy', path)).toEqual({ size: 0, crc32: 0 });
       expect(await collect(bucket.list(''))).toMatchObject([{ size: 0 }, { size: 0 }]);
@@ -84,7 +87,7 @@ export function describeBucketContract(
       const onProgress = (bytes: number) => (moved += bytes);
       expect(
         await bucket.put('large', largeFile, { expectedCrc32: expected.crc32, onProgress }),
-      ).toEqual(expected);
+      ).toMatchObject(expected);
       expect(moved).toBe(LARGE.length);
 
       await bucket.copy('large', 'other/large');

@@ -4,7 +4,9 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import { bucketConfigKeys } from '../../../agent/bucket/config.ts';
 import { createBuckets, type BucketsOptions } from '../../../agent/bucket/open-bucket.ts';
+import { withEncryption } from '../../../agent/bucket/with-encryption.ts';
 import { parseLocation, type Provider } from '../../../common/backup-format/location.ts';
+import { KeyFile, newKey } from '../age.ts';
 
 export type ConfigSections = Record<string, Record<string, unknown>>;
 
@@ -13,6 +15,8 @@ export interface TestStore {
   provider: Provider;
   /** The sections of an agent's config file that lead to it. */
   config: ConfigSections;
+  /** With it, every location is encrypted. */
+  keyFile?: KeyFile;
   createBucket(name: string, options?: { locks?: boolean }): Promise<void>;
   stop(): Promise<void>;
 }
@@ -46,7 +50,23 @@ export function bucketsOf(
 }
 
 export function openIn(store: TestStore, path: string, changes?: ConfigSections) {
-  return bucketsOf(store, changes).open(parseLocation(`${store.provider}:${path}`));
+  const location = `${store.provider}:${path}`;
+  const { encryption = [] } = store.keyFile?.configFor(location) ?? {};
+  return withEncryption(bucketsOf(store, changes), encryption).open(parseLocation(location));
+}
+
+export function encrypted(start: () => Promise<TestStore>) {
+  return async (): Promise<TestStore> => {
+    const store = await start();
+    const keyFile = new KeyFile().write(await newKey());
+    return {
+      provider: store.provider,
+      config: store.config,
+      keyFile,
+      createBucket: (name, options) => store.createBucket(name, options),
+      stop: () => store.stop().finally(() => keyFile.remove()),
+    };
+  };
 }
 
 let bucketCount = 0;
