@@ -7,10 +7,15 @@ import type { DatabaseNode } from '../../openapi/node-api/node.ts';
 import type { Bucket } from '../bucket/bucket.ts';
 import type { Buckets } from '../bucket/open-bucket.ts';
 import { NameCache } from '../catalogue/name-cache.ts';
-import { nativeStoreFor, type Endpoints } from '../catalogue/native-store.ts';
+import {
+  nativeStoreFor,
+  notNativelyIfEncrypted,
+  type Endpoints,
+} from '../catalogue/native-store.ts';
 import type { Engine } from '../engine/engine.ts';
 import { handleCall, handleJob, type Handler } from '../jobs/handler.ts';
 import { commit, verify } from './commit.ts';
+import { refuseMixing } from './encryption-marks.ts';
 import { LocalSnapshot, StaleSnapshot } from './local-snapshot.ts';
 import type { NativeRoute } from './native-upload.ts';
 import { prepare } from './prepare.ts';
@@ -51,13 +56,16 @@ export function backupHandlers({ engine, buckets, endpoints, transfers }: Backup
 
   function nativeRoute(
     node: DatabaseNode,
+    bucket: Bucket,
     request: Pick<operations.UploadRequest, 'location' | 'method'>,
   ): NativeRoute | undefined {
     const { method } = request;
     if (method === 'rclone' || (method === 'auto' && !node.capabilities.nativeBackup))
       return undefined;
     const location = parseLocation(request.location);
-    const store = nativeStoreFor(node, location, endpoints);
+    const store = bucket.encryption
+      ? notNativelyIfEncrypted(bucket)
+      : nativeStoreFor(node, location, endpoints);
     if (engine.native && typeof store === 'string')
       return { transfer: engine.native, store, location };
     if (method === 'auto') return undefined;
@@ -67,12 +75,11 @@ export function backupHandlers({ engine, buckets, endpoints, transfers }: Backup
 
   return [
     handleCall(operations.probeLocation, async (request, { signal }) => {
-      if (request.method === 'native') nativeRoute(await engine.describe(), request);
-      await probeLocation(await open(request.location, signal), request.clusterId, {
-        ...request,
-        signal,
-      });
-      return {};
+      const bucket = await open(request.location, signal);
+      if (request.method === 'native') nativeRoute(await engine.describe(), bucket, request);
+      await refuseMixing(bucket, { signal });
+      await probeLocation(bucket, request.clusterId, { ...request, signal });
+      return { keyIds: [...(bucket.encryption?.keyIds ?? [])] };
     }),
 
     handleJob(operations.prepareUpload, async (request, { signal }) => {
@@ -100,7 +107,7 @@ export function backupHandlers({ engine, buckets, endpoints, transfers }: Backup
         notices: await upload(backup, {
           ...request,
           transfers: request.transfers ?? transfers,
-          native: nativeRoute(node, request),
+          native: nativeRoute(node, backup.bucket, request),
           names,
           log: context.log,
           trackProgress: (current) => context.trackProgress(current),

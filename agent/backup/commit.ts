@@ -7,6 +7,7 @@ import {
 import { together } from '../../common/concurrency.ts';
 import { formatTable } from '../../common/tables/table-name.ts';
 import type { Suspect } from '../../openapi/node-api/backup.ts';
+import { markKey } from './encryption-marks.ts';
 import { StaleSnapshot } from './local-snapshot.ts';
 import { deleteUnlessProtected } from './protection.ts';
 import {
@@ -37,9 +38,16 @@ export async function commit(backup: NodeBackup, schemaFiles: SchemaFiles): Prom
   const { bucket, id, signal } = backup;
   const { manifest, isFinal } = await requireOwnManifest(backup);
   if (!isFinal) {
+    const keyIds = [...(manifest.drydock_keys ?? [])];
+    const [ownKey] = bucket.encryption?.keyIds ?? [];
+    if (ownKey && !keyIds.includes(ownKey)) {
+      await markKey(bucket, { signal });
+      keyIds.push(ownKey);
+    }
     const bytes = await encodeManifest({
       ...manifest,
-      index: manifest.index.map((entry) => withChecksums(backup, entry)),
+      index: manifest.index.map((entry) => withChecksums(backup, entry, keyIds)),
+      drydock_keys: bucket.encryption && keyIds,
       drydock: manifest.drydock && { ...manifest.drydock, schema_files: schemaFiles },
     });
     await bucket.put(manifestKey({ ...id, kind: 'final' }), bytes, { signal });
@@ -47,15 +55,23 @@ export async function commit(backup: NodeBackup, schemaFiles: SchemaFiles): Prom
   await deleteUnlessProtected(bucket, manifestKey({ ...id, kind: 'temporary' }), { signal });
 }
 
-function withChecksums({ snapshot }: NodeBackup, entry: ManifestTable): ManifestTable {
+/** Adds to `keyIds` those that the table's files need besides. */
+function withChecksums(
+  { snapshot, bucket: { encryption } }: NodeBackup,
+  entry: ManifestTable,
+  keyIds: string[],
+): ManifestTable {
   const { stored } = snapshot.table(entry);
   const files = entry.files.map((name) => {
     const file = stored.get(name);
     if (file) return file;
     throw new StaleSnapshot(`${name} of ${formatTable(entry)} was not uploaded`);
   });
-  return {
-    ...entry,
-    drydock: { sizes: files.map(({ size }) => size), crc32: files.map(({ crc32 }) => crc32) },
-  };
+  const drydock = { sizes: files.map(({ size }) => size), crc32: files.map(({ crc32 }) => crc32) };
+  if (!encryption) return { ...entry, drydock };
+  const keys = files.map(({ keyId = '' }) =>
+    keyIds.includes(keyId) ? keyIds.indexOf(keyId) : keyIds.push(keyId) - 1,
+  );
+  const stored_sizes = drydock.sizes.map((size) => encryption.storedSizeOf(size));
+  return { ...entry, drydock: { ...drydock, stored_sizes, keys } };
 }

@@ -1,6 +1,7 @@
 import { tablePrefix } from '../../common/backup-format/bucket-layout.ts';
 import {
   recordedChecksum,
+  recordedKey,
   type Checksum,
   type ManifestTable,
 } from '../../common/backup-format/manifest.ts';
@@ -15,6 +16,7 @@ export interface LastUse {
   tag: string;
   /** ScyllaDB Manager's backups record none. */
   checksum: Checksum | undefined;
+  keyId: string | undefined;
 }
 
 /**
@@ -50,7 +52,11 @@ export async function findLastUses(
       const directory = stored.directory(prefix);
       entry.files.forEach((name, position) => {
         if (names.delete(name) && directory.nameFor(name, tag) === name)
-          found.set(name, { tag, checksum: recordedChecksum(entry, position) });
+          found.set(name, {
+            tag,
+            checksum: recordedChecksum(entry, position),
+            keyId: recordedKey(manifest, entry, position),
+          });
       });
       if (names.size === 0) wanted.delete(prefix);
     }

@@ -4,12 +4,12 @@ import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { z } from 'zod';
 import type { TableDirectory } from '../../common/backup-format/bucket-layout.ts';
-import type { Checksum } from '../../common/backup-format/manifest.ts';
 import { MiB } from '../../common/byte-size.ts';
 import { mapSettled } from '../../common/concurrency.ts';
 import { codeOf, DrydockError, failed, messageOf } from '../../common/errors.ts';
 import { groupBy } from '../../common/group-by.ts';
 import { formatTable } from '../../common/tables/table-name.ts';
+import type { Written } from '../bucket/bucket.ts';
 import { giveToNode } from '../engine/file-owner.ts';
 import { findSnapshots, type TableSnapshot } from '../engine/snapshot-directories.ts';
 import { lackingFile, type SSTableRule } from '../engine/sstable-rule.ts';
@@ -36,10 +36,11 @@ const storedFile = z.object({
   size: z.number(),
   crc32: z.number(),
   sent: z.boolean(),
+  keyId: z.string().optional(),
 });
 const ledgerLine = z.array(storedFile);
 /** A file that the bucket holds. `sent` is false if it was there before. */
-export type StoredFile = Checksum & { name: string; sent: boolean };
+export type StoredFile = Written & { name: string; sent: boolean };
 
 /**
  * One table's snapshot. A file leaves it once the bucket has it, and a ledger keeps its checksum.

@@ -15,6 +15,7 @@ import type { DatabaseNode } from '../../openapi/node-api/node.ts';
 import { listNodeManifests, type StoredManifest } from '../catalogue/manifests.ts';
 import { ruleOfBackup } from '../engine/backup-rule.ts';
 import type { SSTableRule } from '../engine/sstable-rule.ts';
+import { markKey } from './encryption-marks.ts';
 import { StaleSnapshot } from './local-snapshot.ts';
 import {
   checkProgress,
@@ -70,7 +71,10 @@ export async function prepare(
     snapshot_tag: id.tag,
     index,
     drydock: request.record,
+    // The schema and the samples follow at once, under the same key.
+    drydock_keys: bucket.encryption?.keyIds.slice(0, 1),
   };
+  await markKey(bucket, { signal });
   const key = manifestKey({ ...id, kind: 'temporary' });
   await bucket.put(key, await encodeManifest(manifest), { signal });
   return manifest;

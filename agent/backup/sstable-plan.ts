@@ -1,7 +1,7 @@
 import { sameChecksum, type Checksum } from '../../common/backup-format/manifest.ts';
 import type { KeyPlace } from '../../common/backup-format/sstable-encryption.ts';
-import type { Bucket } from '../bucket/bucket.ts';
-import { checksumObject } from '../bucket/object-reads.ts';
+import type { Bucket, Written } from '../bucket/bucket.ts';
+import { holds } from '../bucket/object-reads.ts';
 import type { RateLimiter } from '../bucket/rate-limiter.ts';
 import type { StoredDirectory } from '../catalogue/stored-files.ts';
 import type { LastUse } from './file-history.ts';
@@ -19,14 +19,17 @@ import {
  * - `reuse`: the bucket has these bytes.
  * - `send`: nothing has the name.
  * - `mend`: the bucket should have these bytes, but lost or spoilt them.
- * - `displace`: the name stands for other bytes, which must be kept as a version.
+ * - `displace`: the name stands for other bytes, or for these under a key that will not do. That copy
+ *   must be kept as a version.
  */
 export type Step =
-  | { component: Component; action: 'reuse'; checksum: Checksum }
+  | { component: Component; action: 'reuse'; checksum: Written }
   | {
       component: Component;
       action: 'send' | 'mend' | 'displace';
       expectedCrc32: number | undefined;
+      /** A mended file keeps its key, which is what the earlier backups are known to need. */
+      keyId?: string;
     };
 
 export interface SSTablePlan {
@@ -43,6 +46,8 @@ export interface BucketView {
   /** By name, as are the suspects. */
   lastUses: ReadonlyMap<string, LastUse>;
   suspects: ReadonlySet<string>;
+  /** Reuse only what the first key encrypted. */
+  reencrypt?: boolean;
   rateLimiter: RateLimiter;
   signal: AbortSignal;
 }
@@ -83,9 +88,20 @@ class Comparison {
     const action = use?.checksum
       ? this.#judgeByRecord(component, checksum, use.checksum)
       : await this.#judgeByContent(component, use !== undefined);
+    const expectedCrc32 = checksum.crc32;
+    const { bucket, reencrypt, signal } = this.#view;
+    const { encryption } = bucket;
+    if (!encryption || action === 'displace') {
+      return action === 'reuse'
+        ? { component, action, checksum }
+        : { component, action, expectedCrc32 };
+    }
+    const keyId = use ? use.keyId : await encryption.keyOf(component.key, { signal });
+    const usable = encryption.keyIds.slice(0, reencrypt && action === 'reuse' ? 1 : undefined);
+    if (!keyId || !usable.includes(keyId)) return { component, action: 'displace', expectedCrc32 };
     return action === 'reuse'
-      ? { component, action, checksum }
-      : { component, action, expectedCrc32: checksum.crc32 };
+      ? { component, action, checksum: { ...checksum, keyId } }
+      : { component, action, expectedCrc32, keyId };
   }
 
   #judgeByRecord(component: Component, local: Checksum, recorded: Checksum): Step['action'] {
@@ -122,10 +138,10 @@ class Comparison {
     const { bucket, signal, rateLimiter } = this.#view;
     const isSame =
       this.#readBack.get(component) ??
-      sameChecksum(
-        await checksumObject(bucket, component.key, { signal, rateLimiter }),
-        await this.#localChecksum(component),
-      );
+      (await holds(bucket, component.key, await this.#localChecksum(component), {
+        signal,
+        rateLimiter,
+      }));
     this.#readBack.set(component, isSame);
     return isSame;
   }

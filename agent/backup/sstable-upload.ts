@@ -1,7 +1,7 @@
 import { versionedName } from '../../common/backup-format/file-version.ts';
-import type { Checksum } from '../../common/backup-format/manifest.ts';
 import { mapSettled } from '../../common/concurrency.ts';
 import { conflict, failed } from '../../common/errors.ts';
+import type { Written } from '../bucket/bucket.ts';
 import { ChecksumMismatch, requireChecksum } from '../bucket/checksum.ts';
 import { ObjectArchived } from '../bucket/store-errors.ts';
 import type { StoredFile } from './local-snapshot.ts';
@@ -9,6 +9,8 @@ import { checksumFile, isDigest, rottenSSTable, type Component } from './local-s
 import { describeProtection } from './protection.ts';
 import type { BucketView, SSTablePlan, Step } from './sstable-plan.ts';
 import type { TransferSlots } from './transfer-slots.ts';
+
+type Sending = Exclude<Step, { action: 'reuse' }>;
 
 export interface Sender extends BucketView {
   tag: string;
@@ -40,8 +42,7 @@ export async function uploadSSTable(
     const checksum = await sender.slots.forFile(step.component)(
       step.action === 'mend' ? mend : send,
       sender,
-      step.component,
-      step.expectedCrc32,
+      step,
       onBytes,
     );
     return { name, ...checksum, sent: true };
@@ -65,8 +66,9 @@ async function keepVersion(
   }
   const protection = await describeProtection(bucket, key, { signal });
   if (protection !== undefined) {
+    const otherKey = bucket.encryption ? ', or must send it under another key' : '';
     throw conflict(
-      `the node has reused the name of ${bucket.name}/${key} for other bytes, but the stored file is ${protection}; compact the table to give its SSTables new names`,
+      `the node has reused the name of ${bucket.name}/${key} for other bytes${otherKey}, but the stored file is ${protection}; compact the table to give its SSTables new names`,
     );
   }
   await bucket.copy(key, version, { signal });
@@ -79,34 +81,33 @@ async function keepVersion(
 /** Azure replaces no archived blob. That copy goes only once the node's is seen to be sound. */
 async function mend(
   sender: Sender,
-  component: Component,
-  expectedCrc32: number | undefined,
+  step: Sending,
   onProgress: (bytes: number) => void,
-): Promise<Checksum> {
+): Promise<Written> {
   const { bucket, signal } = sender;
+  const { component, expectedCrc32 } = step;
   try {
-    return await send(sender, component, expectedCrc32, onProgress);
+    return await send(sender, step, onProgress);
   } catch (error) {
     if (!(error instanceof Error && error.cause instanceof ObjectArchived)) throw error;
     if ((await checksumFile(component, signal)).crc32 !== expectedCrc32)
       throw rottenSSTable(`${component.path} differs from its archived copy`);
     await bucket.delete([component.key], { signal });
-    return send(sender, component, expectedCrc32, onProgress);
+    return send(sender, step, onProgress);
   }
 }
 
 async function send(
   { bucket, rateLimiter, signal }: Sender,
-  { key, path, size }: Component,
-  expectedCrc32: number | undefined,
+  { component: { key, path, size }, expectedCrc32, keyId }: Sending,
   onProgress: (bytes: number) => void,
-): Promise<Checksum> {
+): Promise<Written> {
   signal.throwIfAborted();
   try {
     const checksum = await bucket.put(
       key,
       { path },
-      { expectedCrc32, rateLimiter, onProgress, signal },
+      { expectedCrc32, keyId, rateLimiter, onProgress, signal },
     );
     requireChecksum(path, checksum, { size });
     return checksum;

@@ -1,6 +1,5 @@
 import { nodeFilesPrefix, tablePrefix } from '../../common/backup-format/bucket-layout.ts';
 import {
-  sameChecksum,
   sizeProblem,
   type BackupRecord,
   type Manifest,
@@ -8,8 +7,14 @@ import {
 import type { Suspect } from '../../openapi/node-api/backup.ts';
 import type { NodeBackupId } from '../../openapi/node-api/catalogue.ts';
 import type { Bucket } from '../bucket/bucket.ts';
-import { checksumObject } from '../bucket/object-reads.ts';
-import { listNodeManifests, readManifest, type StoredManifest } from '../catalogue/manifests.ts';
+import { holds } from '../bucket/object-reads.ts';
+import { describeKeyLack } from '../catalogue/key-marks.ts';
+import {
+  listNodeManifests,
+  tryReadManifest,
+  UnreadableManifest,
+  type StoredManifest,
+} from '../catalogue/manifests.ts';
 import { namesOf } from '../catalogue/node-files.ts';
 import { StoredFiles, type StoredDirectory } from '../catalogue/stored-files.ts';
 import { SNAPSHOT_MANIFEST, StaleSnapshot, type LocalSnapshot } from './local-snapshot.ts';
@@ -43,8 +48,12 @@ export async function findOwnManifest(
     throw new StaleSnapshot(`${id.tag} was deleted`);
   const found = own.find(({ kind }) => kind === 'final') ?? own[0];
   if (!found) return undefined;
+  const manifest = await tryReadManifest(bucket, found, { signal });
+  if (manifest instanceof UnreadableManifest) throw new StaleSnapshot(manifest.message);
+  const lack = describeKeyLack(bucket, manifest);
+  if (lack) throw new StaleSnapshot(lack);
   return {
-    manifest: await readManifest(bucket, found, { signal }),
+    manifest,
     isFinal: found.kind === 'final',
     earlier: manifests.filter(({ tag, kind }) => kind === 'final' && tag < id.tag),
   };
@@ -114,10 +123,11 @@ export async function checkProgress(
       }
       const problem = sizeProblem(directory.sizes.get(name), file);
       if (problem) throw stale(name, problem);
+      if (bucket.encryption && !bucket.encryption.keyIds.includes(file.keyId ?? ''))
+        throw stale(name, 'needs a key that the agent no longer has');
       const suspect = suspected.get(name);
       if (!suspect) continue;
-      const readBack = await checksumObject(bucket, suspect.key, { signal });
-      if (!sameChecksum(readBack, file)) throw stale(name, 'is damaged');
+      if (!(await holds(bucket, suspect.key, file, { signal }))) throw stale(name, 'is damaged');
       mended.push(suspect);
     }
   }

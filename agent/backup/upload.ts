@@ -35,6 +35,7 @@ export interface UploadSettings {
   rateLimit: number;
   transfers: number;
   suspects: Suspect[];
+  reencrypt?: boolean;
   native: NativeRoute | undefined;
   names: NameCache;
   log: Logger;
@@ -144,13 +145,14 @@ class NodeUpload {
   readonly #failure = new AbortController();
   readonly #notices = new Set<string>();
 
-  constructor(backup: NodeBackup, { transfers, rateLimit, native }: UploadSettings) {
+  constructor(backup: NodeBackup, { transfers, rateLimit, native, reencrypt }: UploadSettings) {
     const signal = AbortSignal.any([backup.signal, this.#failure.signal]);
     setMaxListeners(0, signal);
     this.#backup = { ...backup, signal };
     this.#shared = {
       bucket: backup.bucket,
       tag: backup.id.tag,
+      reencrypt,
       slots: new TransferSlots(transfers),
       rateLimiter: new RateLimiter(rateLimit),
       signal,

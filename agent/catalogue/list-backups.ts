@@ -17,6 +17,7 @@ import type {
   ManifestSummary,
 } from '../../openapi/node-api/catalogue.ts';
 import type { Bucket, CallOptions } from '../bucket/bucket.ts';
+import { keysLacking, listKeyMarks } from './key-marks.ts';
 import {
   listManifests,
   tryReadManifest,
@@ -64,7 +65,7 @@ export class BucketCatalogue {
     manifests: StoredManifest[],
     options?: CallOptions,
   ): Promise<Summary> {
-    const hash = createHash('sha256').update(bucket.name);
+    const hash = createHash('sha256').update(`${bucket.name} ${bucket.encryption?.keyIds.join()}`);
     for (const { key, size, modifiedAt } of manifests)
       hash.update(`\n${key} ${size} ${modifiedAt}`);
     const fingerprint = hash.digest('base64');
@@ -87,6 +88,7 @@ export class BucketCatalogue {
   ): Promise<Summary> {
     const tables = new Map<string, Summary['tables'][number]>();
     let record: Summary['record'];
+    let marks: Promise<string[]> | undefined;
 
     async function summarizeNode(hostId: string, own: StoredManifest[]): Promise<ManifestSummary> {
       const [withdrawn, final, temporary] = (['withdrawn', 'final', 'temporary'] as const).map(
@@ -102,7 +104,10 @@ export class BucketCatalogue {
       // Only a deletion that began after the listing takes a final manifest away.
       if (!manifest) return { ...node, kind: 'withdrawn' };
       if (manifest instanceof UnreadableManifest) {
-        return { ...node, kind: 'final', unreadable: manifest.message };
+        const lackingKeys = manifest.lacksKey
+          ? keysLacking(bucket, await (marks ??= listKeyMarks(bucket, options)))
+          : undefined;
+        return { ...node, kind: 'final', unreadable: manifest.message, lackingKeys };
       }
       record ??= manifest.drydock;
       for (const { keyspace, table, size } of manifest.index) {
@@ -110,7 +115,10 @@ export class BucketCatalogue {
         tables.set(name, { keyspace, table, size: size + (tables.get(name)?.size ?? 0) });
       }
       const size = sumOf(manifest.index, (entry) => entry.size);
-      return { ...node, kind: 'final', address: manifest.ip, size };
+      const keys = manifest.drydock_keys;
+      const lacking = keysLacking(bucket, keys);
+      const lackingKeys = lacking.length > 0 ? lacking : undefined;
+      return { ...node, kind: 'final', address: manifest.ip, size, keys, lackingKeys };
     }
 
     const nodes = await mapSettled(

@@ -6,16 +6,27 @@ import {
   type NodeTree,
 } from '../../common/backup-format/bucket-layout.ts';
 import { decodeManifest, type Manifest } from '../../common/backup-format/manifest.ts';
-import { DrydockError, messageOf } from '../../common/errors.ts';
+import { DrydockError, invalid, messageOf } from '../../common/errors.ts';
 import type { Bucket, CallOptions, StoredObject } from '../bucket/bucket.ts';
+import { keepIfUndecryptable, Undecryptable } from '../bucket/checksum.ts';
+import { startsLikeAgeFile } from '../bucket/encryption/magic.ts';
 import { readObject } from '../bucket/object-reads.ts';
 
 export type StoredManifest = ManifestId & StoredObject;
 
 /** The object was read, but it is not a manifest. Trying again does not help. */
 export class UnreadableManifest extends DrydockError {
+  /** Completes "the object …". */
+  readonly problem: string;
+  /** It may be sound, for an agent that has its key. */
+  readonly lacksKey: boolean;
+
   constructor(path: string, cause: unknown) {
-    super('failed', `the manifest ${path} is damaged: ${messageOf(cause)}`, cause);
+    const sealed = cause instanceof Undecryptable ? cause : undefined;
+    const words = sealed?.problem ?? `is damaged: ${messageOf(cause)}`;
+    super('failed', `the manifest ${path} ${words}`, cause);
+    this.problem = sealed?.problem ?? `is not a manifest: ${messageOf(cause)}`;
+    this.lacksKey = sealed?.reason === 'other key';
   }
 }
 
@@ -47,9 +58,29 @@ export async function readManifest(
   options?: CallOptions,
 ): Promise<Manifest> {
   const key = manifestKey(id);
-  return decodeManifest(await readObject(bucket, key, options)).catch((error: unknown) => {
-    throw new UnreadableManifest(`${bucket.name}/${key}`, error);
-  });
+  const path = `${bucket.name}/${key}`;
+  const bytes = await readObject(bucket, key, options).catch(keepIfUndecryptable);
+  try {
+    if (bytes instanceof Undecryptable) throw bytes;
+    if (startsLikeAgeFile(bytes)) throw new Undecryptable(path, 'other key');
+    const manifest = await decodeManifest(bytes);
+    if (bucket.encryption) requireOwnPlace(manifest, id);
+    return manifest;
+  } catch (error) {
+    throw new UnreadableManifest(path, error);
+  }
+}
+
+/** Encryption binds no name to a file, so a sound one may have been put in another's place. */
+function requireOwnPlace(manifest: Manifest, id: ManifestId): void {
+  const stated = [manifest.cluster_id, manifest.task_id, manifest.snapshot_tag, manifest.node_id];
+  if (
+    stated.join() !== [id.clusterId, id.taskId, id.tag, id.hostId].join() ||
+    manifest.dc !== id.dc
+  )
+    throw invalid(`it is that of node ${manifest.node_id} in ${manifest.snapshot_tag}`);
+  if (id.kind === 'final' && manifest.index.some(({ drydock }) => !drydock?.crc32))
+    throw invalid('it is that of an unfinished backup');
 }
 
 /** Gives a damaged manifest's error in its place. A failure of the bucket is still thrown. */

@@ -39,6 +39,12 @@ export function nativeStoreFor(
   );
 }
 
+export function notNativelyIfEncrypted(bucket: { name: string }): Error {
+  return invalid(
+    `--method native bypasses the agent, which encrypts ${bucket.name}; use --method auto`,
+  );
+}
+
 function urlOf(text: string): URL | undefined {
   const url = text.includes('://') ? text : `https://${text}`;
   return URL.canParse(url) ? new URL(url) : undefined;

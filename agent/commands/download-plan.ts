@@ -11,6 +11,7 @@ import { formatTable } from '../../common/tables/table-name.ts';
 import type { TableSelection } from '../../common/tables/table-selection.ts';
 import { checksumFile } from '../backup/local-sstable.ts';
 import { checksumObject } from '../bucket/object-reads.ts';
+import { describeKeyLack } from '../catalogue/key-marks.ts';
 import type { StoredManifest } from '../catalogue/manifests.ts';
 import { readNodeFiles, type BackupFile, type BackupTable } from '../catalogue/node-files.ts';
 import { ruleOfBackup } from '../engine/backup-rule.ts';
@@ -53,6 +54,8 @@ export async function planDownload(
     signal,
     selects: selection.has,
   });
+  const lack = describeKeyLack(bucket, manifest);
+  if (lack) throw invalid(lack);
   const warnings = selection.warnings(manifest.index);
   if (stored.length === 0) {
     const problem = `no table of backup ${id.tag} matches --keyspace`;

@@ -13,9 +13,14 @@ import {
   restoreBatchNatively,
   stageBatch,
 } from '../../openapi/node-api/restore.ts';
+import type { Bucket } from '../bucket/bucket.ts';
 import type { Buckets } from '../bucket/open-bucket.ts';
 import { RateLimiter } from '../bucket/rate-limiter.ts';
-import { nativeStoreFor, type Endpoints } from '../catalogue/native-store.ts';
+import {
+  nativeStoreFor,
+  notNativelyIfEncrypted,
+  type Endpoints,
+} from '../catalogue/native-store.ts';
 import type { Engine, ViewWrites } from '../engine/engine.ts';
 import { handleCall, handleJob, type Handler } from '../jobs/handler.ts';
 import { downloadBatch } from './download-batch.ts';
@@ -50,7 +55,8 @@ export function restoreHandlers({
     return latest.limiter;
   }
 
-  async function nativeStore(location: Location): Promise<string | Error> {
+  async function nativeStore(location: Location, bucket: Bucket): Promise<string | Error> {
+    if (bucket.encryption) return notNativelyIfEncrypted(bucket);
     const node = await engine.describe();
     if (!node.capabilities.nativeRestore) return invalid(NO_NATIVE_RESTORE);
     return nativeStoreFor(node, location, endpoints);
@@ -68,8 +74,11 @@ export function restoreHandlers({
       const key = manifestKey({ ...request.id, kind: 'final' });
       if (!(await bucket.stat(key, { signal })))
         throw notFound(`${bucket.name}/${key} is not there`);
-      const store = await nativeStore(location);
-      return store instanceof Error ? { nativeObstacle: store.message } : {};
+      const store = await nativeStore(location, bucket);
+      return {
+        nativeObstacle: store instanceof Error ? store.message : undefined,
+        keyIds: [...(bucket.encryption?.keyIds ?? [])],
+      };
     }),
 
     handleJob(indexRestoreSource, async ({ location, ...request }, { signal }) =>
@@ -106,7 +115,7 @@ export function restoreHandlers({
 
     handleJob(restoreBatchNatively, async ({ source, target }, { signal }) => {
       const location = parseLocation(source.location);
-      const store = await nativeStore(location);
+      const store = await nativeStore(location, await buckets.open(location, { signal }));
       if (store instanceof Error) throw store;
       if (!engine.native) throw invalid(NO_NATIVE_RESTORE);
       const prefix = posix.join(location.prefix, tablePrefix(source.id, source.table).slice(0, -1));

@@ -3,7 +3,12 @@ import { decodeAlternatorSchema, decodeCqlSchema } from '../../common/backup-for
 import { messageOf } from '../../common/errors.ts';
 import type { Damage, Inspection, SchemaFile } from '../../openapi/node-api/validate.ts';
 import type { Bucket, CallOptions } from '../bucket/bucket.ts';
-import { EMPTY_CHECKSUM, extendChecksum } from '../bucket/checksum.ts';
+import {
+  EMPTY_CHECKSUM,
+  extendChecksum,
+  keepIfUndecryptable,
+  Undecryptable,
+} from '../bucket/checksum.ts';
 import { readObject } from '../bucket/object-reads.ts';
 import { undefinedIfAbsent } from '../bucket/store-errors.ts';
 import { inspectEach } from './inspect-each.ts';
@@ -17,7 +22,9 @@ export function inspectSchemaFiles(
   return inspectEach(files, options, async (file) => {
     const id = parseSchemaKey(file.key);
     if (!id) return [];
-    const bytes = await readObject(bucket, file.key, options).catch(undefinedIfAbsent);
+    const bytes = await readObject(bucket, file.key, options)
+      .catch(undefinedIfAbsent)
+      .catch(keepIfUndecryptable);
     const fault = await faultOf(
       file,
       bytes,
@@ -31,10 +38,11 @@ export function inspectSchemaFiles(
 
 async function faultOf(
   { expected }: SchemaFile,
-  bytes: Buffer | undefined,
+  bytes: Buffer | Undecryptable | undefined,
   decode: (bytes: Buffer) => Promise<unknown>,
 ): Promise<Pick<Damage, 'kind' | 'problem'> | undefined> {
   if (!bytes) return { kind: 'missing', problem: 'is missing' };
+  if (bytes instanceof Undecryptable) return { kind: 'content', problem: bytes.problem };
   const { size, crc32 } = extendChecksum(EMPTY_CHECKSUM, bytes);
   if (expected && size !== expected.size)
     return { kind: 'size', problem: `has ${size} bytes, expected ${expected.size}` };

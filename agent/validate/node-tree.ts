@@ -18,6 +18,7 @@ import type {
 } from '../../openapi/node-api/validate.ts';
 import type { Bucket } from '../bucket/bucket.ts';
 import { RateLimiter } from '../bucket/rate-limiter.ts';
+import { describeKeyLack } from '../catalogue/key-marks.ts';
 import {
   listNodeManifests,
   tryReadManifest,
@@ -38,7 +39,7 @@ export interface TreeScan extends TreeRequest {
 }
 
 /** What a node's manifests say, all told. */
-interface Claims extends Pick<TreeReport, 'address' | 'schemaFiles' | 'damage'> {
+interface Claims extends Pick<TreeReport, 'address' | 'schemaFiles' | 'damage' | 'unread'> {
   uses: FileUses;
   /** What no manifest names, finished or not. */
   unnamed: UnusedFiles;
@@ -75,7 +76,7 @@ export async function validateTree(scan: TreeScan): Promise<TreeReport> {
     address: claims.address,
     schemaFiles: claims.schemaFiles,
     damage: [...claims.damage, ...files, ...claims.uses.tableDamage(files)],
-    unread: [...frozen.unread, ...content.unread],
+    unread: [...claims.unread, ...frozen.unread, ...content.unread],
     uncompared: content.uncompared,
     ...(await handleOrphans(scan, manifests, claims)),
     counts,
@@ -94,6 +95,7 @@ async function readClaims(
     unnamed: new UnusedFiles(tree, stored, () => true),
     schemaFiles: [],
     damage,
+    unread: [],
     blindSpot: damage[0]?.key,
   };
   for (const id of manifests) {
@@ -104,14 +106,21 @@ async function readClaims(
     const isFinal = id.kind === 'final' && !withdrawnTags.includes(id.tag);
     if (!manifest || manifest instanceof UnreadableManifest) {
       claims.blindSpot = id.key;
-      const problem = `is not a manifest: ${messageOf(manifest?.cause)}`;
-      if (manifest && isFinal)
-        damage.push({ key: id.key, tags: [id.tag], kind: 'content', problem, evident: true });
+      if (!manifest || !isFinal) continue;
+      const { problem, lacksKey, message } = manifest;
+      if (lacksKey) claims.unread.push({ key: id.key, error: message });
+      else damage.push({ key: id.key, tags: [id.tag], kind: 'content', problem, evident: true });
       continue;
     }
     claims.unnamed.spareNeededBy(manifest, id.tag);
     claims.address ??= manifest.ip;
     if (!isFinal) continue;
+    // Its files would not decrypt, and yet they may be sound.
+    const lack = describeKeyLack(bucket, manifest);
+    if (lack) {
+      claims.unread.push({ key: id.key, error: lack });
+      continue;
+    }
     claims.uses.add(id.tag, manifest);
     claims.schemaFiles.push(...schemaFilesOf(id, manifest));
   }

@@ -4,6 +4,7 @@ import { sameChecksum } from '../../common/backup-format/manifest.ts';
 import { sumOf } from '../../common/sum.ts';
 import type { Damage, Inspection } from '../../openapi/node-api/validate.ts';
 import type { Bucket, TransferOptions } from '../bucket/bucket.ts';
+import { keepIfUndecryptable, Undecryptable } from '../bucket/checksum.ts';
 import { checksumObject, readObject } from '../bucket/object-reads.ts';
 import { readKeyPlace } from '../catalogue/stored-encryption.ts';
 import { parseDigest } from '../sstable/components.ts';
@@ -54,7 +55,8 @@ async function compare(
   uncompared: Set<string>,
 ): Promise<Damage[]> {
   const found = { kind: 'content', evident: false } as const;
-  const actual = await checksumObject(bucket, key, options);
+  const actual = await checksumObject(bucket, key, options).catch(keepIfUndecryptable);
+  if (actual instanceof Undecryptable) return [{ ...found, key, tags, problem: actual.problem }];
   if (checksum) {
     const problem = `has the CRC-32 ${actual.crc32}, expected ${checksum.crc32}`;
     return sameChecksum(actual, checksum) ? [] : [{ ...found, key, tags, problem }];

@@ -45,11 +45,14 @@ function taskLines(item: BackupListItem, show: Show): Lines {
 }
 
 function describePoints(snapshots: readonly SnapshotInfo[], { all }: Show): string[] {
-  const points = snapshots.flatMap((snapshot): PointLine[] => {
+  const points = snapshots.flatMap((snapshot, at): PointLine[] => {
     const { kept, kept_for: keptFor } = snapshot;
     const keeping = keptFor && !kept ? ` ${describeKeeping(keptFor)}` : '';
     const text = describeSnapshot(snapshot) + keeping;
-    return [{ text, keptFor, standsOut: marksOf(snapshot).length > 0 }, ...gapBefore(snapshot)];
+    const keys = String(snapshot.encryption_keys);
+    const hasOtherKeys = at > 0 && keys !== String(snapshots[at - 1]?.encryption_keys);
+    const standsOut = hasOtherKeys || marksOf(snapshot).length > 0;
+    return [{ text, keptFor, standsOut }, ...gapBefore(snapshot)];
   });
   return all ? points.map(({ text }) => text) : foldPoints(points);
 }
@@ -62,9 +65,10 @@ function gapBefore({ snapshot_tag, taken_at, gap_since }: SnapshotInfo): PointLi
 }
 
 function describeSnapshot(snapshot: SnapshotInfo): string {
-  const { snapshot_tag, size, nodes } = snapshot;
+  const { snapshot_tag, size, nodes, encryption_keys: keys } = snapshot;
   const head = `${snapshot_tag} (${size ? formatBytes(size) : 'n/a'}, ${nodes} nodes)`;
-  return [head, ...marksOf(snapshot)].join(' ');
+  const encrypted = keys ? [`[ENCRYPTED${keys.length > 0 ? `: ${keys.join(', ')}` : ''}]`] : [];
+  return [head, ...encrypted, ...marksOf(snapshot)].join(' ');
 }
 
 function marksOf(snapshot: SnapshotInfo): string[] {

@@ -15,6 +15,8 @@ export function renderBackupTarget(target: BackupTarget, showTables: boolean): s
     paragraph('Keyspaces:', keyspaces),
     [`Disk size: ~${formatBytes(target.Size)}`, ''],
     paragraph('Locations:', target.location),
+    target.encryption_keys && `Encrypted with key: ${target.encryption_keys.join(', ')}`,
+    !!target.reencrypt && 'Re-encrypt: true',
     !!target.skip_schema && 'Skip Schema: true',
     !!target.purge_only && 'Purge only: true',
     ['', `Backup Method: ${target.method}`, ''],

@@ -53,7 +53,8 @@ function countText(items: readonly unknown[] | null): string {
   return items === null ? 'unknown' : String(items.length || 'none');
 }
 
-function backupText({ task, state, age_seconds, snapshot_tag, overdue_at }: BackupAge): string {
+function backupText(backup: BackupAge): string {
+  const { task, state, age_seconds, snapshot_tag, overdue_at, encryption_keys } = backup;
   const age = age_seconds === null ? 'none' : `${formatAge(age_seconds * SECOND)} ago`;
   const nextDue = `next due by ${formatTime(overdue_at)}`;
   const standing = {
@@ -63,7 +64,7 @@ function backupText({ task, state, age_seconds, snapshot_tag, overdue_at }: Back
     damaged: snapshot_tag ? 'a later one is damaged' : 'damaged or lost',
     unscheduled: 'not scheduled',
   }[state];
-  return `${task}: ${[age, snapshot_tag, standing].filter(Boolean).join(', ')}`;
+  return `${task}: ${[age, snapshot_tag, encryption_keys && 'encrypted', standing].filter(Boolean).join(', ')}`;
 }
 
 function contentCheckText({ content_check: check }: ClusterReport): string {

@@ -65,6 +65,10 @@ export const backupProperties = requestObject({
     .max(4096)
     .default(256)
     .describe('Rows to sample of each table, which a restore then looks for; 0 is none.'),
+  reencrypt: z
+    .boolean()
+    .default(false)
+    .describe('In an encrypted location, send again all that an older key encrypted.'),
   purge_only: z.boolean().default(false),
   skip_schema: z.boolean().default(false),
   method: orUnset(backupMethod),
@@ -91,6 +95,10 @@ export const backupTarget = z
     snapshot_parallel: texts.optional(),
     upload_parallel: texts.optional(),
     samples: z.int().optional(),
+    encryption_keys: texts
+      .optional()
+      .describe('If every location is encrypted: the IDs of the keys that would encrypt.'),
+    reencrypt: z.boolean().optional(),
     continue: z.boolean(),
     purge_only: z.boolean().optional(),
     skip_schema: z.boolean().optional(),
@@ -176,6 +184,12 @@ const snapshotInfo = z
       .describe('Keyspaces of which it may lack acknowledged writes.'),
     restoring_tables: texts.optional().describe('Tables that were in the middle of a restore.'),
     taken_at: z.string().optional().describe("Set if that is not its tag's time."),
+    encryption_keys: texts
+      .optional()
+      .describe('Set if it is encrypted: the IDs of the keys that a restore needs.'),
+    lacking_keys: texts
+      .optional()
+      .describe('Set if the agents lack a key for it: the IDs in question, where known.'),
     kept: z.string().optional().describe('Why it stays though its retention has ended.'),
     kept_for: z
       .array(keepReason)

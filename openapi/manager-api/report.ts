@@ -35,6 +35,10 @@ const backupAge = z.object({
   locations: z.array(z.string()),
   scheduled: z.boolean().describe('The task is enabled and repeats.'),
   snapshot_tag: z.string().nullable().describe("Of the task's last complete backup."),
+  encryption_keys: z
+    .array(z.string())
+    .optional()
+    .describe('Set if that backup is encrypted: the IDs of the keys that it needs.'),
   taken_at: timeText.nullable(),
   age_seconds: z.int().nullable(),
   overdue_at: timeText.nullable().describe('From when the next backup counts as overdue.'),

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { backupRecordShape } from '../../common/backup-format/manifest.ts';
 import { MINUTE } from '../../common/time/duration.ts';
 import { backupMethod } from '../manager-api/backup.ts';
-import { backupId, locationText, nodeBackupId, nodeTree } from './catalogue.ts';
+import { backupId, keyIds, locationText, nodeBackupId, nodeTree } from './catalogue.ts';
 import { defineCall, defineJob, nothing } from './operation.ts';
 import { pathSegment, snapshotTag, tableName } from './values.ts';
 
@@ -40,7 +40,7 @@ export const probeLocation = defineCall({
     /** An object that one node leaves and the others must see. The last of them takes it away. */
     witness: z.object({ name: pathSegment, action: z.enum(['leave', 'see', 'take']) }).optional(),
   }),
-  reply: nothing,
+  reply: z.object({ keyIds }),
   timeoutMs: 5 * MINUTE,
 });
 export type ProbeRequest = z.infer<typeof probeLocation.request>;
@@ -103,6 +103,8 @@ export const uploadSnapshot = defineJob({
     rateLimit: z.number(),
     /** The agent's own setting if absent. */
     transfers: z.int().min(1).optional(),
+    /** Reuse only what the first key encrypted. */
+    reencrypt: z.boolean().optional(),
     suspects: z.array(suspect),
   }),
   progress: z.array(tableUpload),

@@ -15,6 +15,9 @@ export const nodeTree = z.object({ clusterId: pathSegment, dc: pathSegment, host
 export const nodeBackupId = backupId.extend(nodeTree.shape);
 export type NodeBackupId = z.infer<typeof nodeBackupId>;
 
+/** The agent's keys for a location, the one that encrypts first. An agent too old to encrypt gives no list. */
+export const keyIds = z.array(z.string()).optional();
+
 export const backupFilter = z.object({
   clusterId: pathSegment.optional(),
   minTag: snapshotTag.optional(),
@@ -28,6 +31,10 @@ const manifestSummary = z.object({
   kind: z.enum(MANIFEST_KINDS),
   /** Why a final manifest cannot be read. */
   unreadable: z.string().optional(),
+  /** The IDs of the keys that its files are encrypted with. */
+  keys: z.array(z.string()).optional(),
+  /** Set if the agent lacks a key for it: the keys in question, as far as they are known. */
+  lackingKeys: z.array(z.string()).optional(),
   /** A temporary manifest lies beside the final one. */
   hasTemporaryTwin: z.boolean(),
   address: z.string().optional(),

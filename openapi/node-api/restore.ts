@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { KEY_PLACES } from '../../common/backup-format/sstable-encryption.ts';
 import { MINUTE } from '../../common/time/duration.ts';
-import { locationText, nodeBackupId } from './catalogue.ts';
+import { keyIds, locationText, nodeBackupId } from './catalogue.ts';
 import { defineCall, defineJob, nothing } from './operation.ts';
 import { pathSegment, tableName, tokenText } from './values.ts';
 
@@ -44,6 +44,7 @@ export const probeRestoreSource = defineCall({
   reply: z.object({
     /** Why the database cannot read the location itself. */
     nativeObstacle: z.string().optional(),
+    keyIds,
   }),
   timeoutMs: 2 * MINUTE,
 });

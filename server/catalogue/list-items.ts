@@ -3,6 +3,7 @@ import { groupBy } from '../../common/group-by.ts';
 import { sumOf } from '../../common/sum.ts';
 import { formatTable, type TableName } from '../../common/tables/table-name.ts';
 import type { BackupListItem, BackupUnit, SnapshotInfo } from '../../openapi/manager-api/backup.ts';
+import { keysOf, lackingKeysOf } from './backup-keys.ts';
 import type { StoredBackup } from './stored-backup.ts';
 
 /** Why a backup stays, as far as that is known. */
@@ -43,6 +44,7 @@ export function listItems(
 function snapshotInfo(backup: StoredBackup & { keeping?: Keeping }): SnapshotInfo {
   const { tag, takenAt, state, problems, nodes, tables, record, keeping } = backup;
   const downNodes = (record?.down_nodes ?? []).map(({ ip }) => ip);
+  const [keys, lackingKeys] = [keysOf(nodes), lackingKeysOf(nodes)];
   return {
     snapshot_tag: tag,
     nodes: nodes.filter(({ kind }) => kind === 'final').length,
@@ -54,6 +56,8 @@ function snapshotInfo(backup: StoredBackup & { keeping?: Keeping }): SnapshotInf
     ...(record?.restoring && { restoring_tables: record.restoring.map(formatTable) }),
     ...(takenAt !== snapshotTagTime(tag) && { taken_at: new Date(takenAt).toISOString() }),
     ...(record?.gap_since && { gap_since: record.gap_since }),
+    ...(keys && { encryption_keys: keys }),
+    ...(lackingKeys && { lacking_keys: lackingKeys }),
     ...keeping,
   };
 }

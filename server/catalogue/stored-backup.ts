@@ -10,6 +10,7 @@ import { groupBy } from '../../common/group-by.ts';
 import { formatTable, type TableName } from '../../common/tables/table-name.ts';
 import type { BackupState } from '../../openapi/manager-api/backup.ts';
 import type { BackupPart, ManifestSummary } from '../../openapi/node-api/catalogue.ts';
+import { describeLackingKeys, lackingKeysOf } from './backup-keys.ts';
 import type { Finding } from './findings.ts';
 import type { Site } from './sites.ts';
 
@@ -85,8 +86,10 @@ export function judgeBackup(id: BackupId, found: FoundPart[], evidence: Evidence
   }
   const { lost, unread } = absentNodes(nodes, record, evidence);
   const unfinished = nodes.filter(({ kind }) => kind === 'temporary');
+  const lackingKeys = lackingKeysOf(nodes);
   const problemsBy: [BackupState, string[]][] = [
-    ['unknown', unread],
+    // Not damaged, which would let it age out: the key may still be had.
+    ['unknown', lackingKeys ? [...unread, `it ${describeLackingKeys(lackingKeys)}`] : unread],
     ['unfinished', unfinished.map(({ hostId }) => `node ${hostId} has not finished`)],
     [
       'damaged',

@@ -32,6 +32,7 @@ export const backupSpec: TaskTypeSpec = {
     samples: integer(
       'rows to sample of each table, for a restore to verify; 0 is off (default: 256)',
     ),
+    reencrypt: toggle('in an encrypted location, send again all that an older key encrypted'),
     'purge-only': toggle('apply the retention, and take no backup'),
     'skip-schema': toggle('do not save the schema'),
     'retention-lock-mode': text('mode', `${LOCK_MODES.join(', ')} (default: disabled)`, {

@@ -7,6 +7,7 @@ import { backupProperties } from '../../../openapi/manager-api/backup.ts';
 import type { BackupAge } from '../../../openapi/manager-api/report.ts';
 import { writeTimeOrNull } from '../../../openapi/manager-api/wire-times.ts';
 import { withPlainKeys } from '../../../openapi/manager-api/wire-values.ts';
+import { keysOf } from '../../catalogue/backup-keys.ts';
 import type { Catalogue } from '../../catalogue/catalogue.ts';
 import type { StoredBackup } from '../../catalogue/stored-backup.ts';
 import type { Topology } from '../../cluster/topology.ts';
@@ -23,6 +24,8 @@ export interface LastBackup {
   row: BackupAge;
   /** The task's finished backups from its last complete one on, the newest first. */
   stored?: StoredBackup[];
+  /** All of the cluster's backups in the task's locations, if those are encrypted. */
+  encrypted?: StoredBackup[];
   /** Why the bucket could not be read. The row then rests on the server's record alone. */
   unconfirmed?: string;
 }
@@ -53,8 +56,8 @@ export async function readLastBackup(
   });
   if (!topology) return { row: rowOf() };
   try {
-    const stored = await readNewest(sources, task, { topology, locations }, signal);
-    return { row: rowOf(stored), stored };
+    const found = await readNewest(sources, task, { topology, locations }, signal);
+    return { row: rowOf(found.stored), ...found };
   } catch (error) {
     return { row: rowOf(), unconfirmed: messageOf(error) };
   }
@@ -65,20 +68,26 @@ async function readNewest(
   { id, clusterId, lastSuccess }: Task,
   { topology, locations }: { topology: Topology; locations: string[] },
   signal: AbortSignal,
-): Promise<StoredBackup[]> {
+): Promise<Pick<LastBackup, 'stored' | 'encrypted'>> {
   const listFrom = async (minTag?: string): Promise<StoredBackup[]> => {
     const filter = { clusterId, minTag };
     const listing = await catalogue.list(topology, locations.map(parseLocation), filter, signal);
     if (listing.errors.length > 0) throw combineErrors(listing.errors);
-    return listing.backups.filter(
-      ({ taskId, state }) => taskId === id && state !== 'withdrawn' && state !== 'unfinished',
-    );
+    return listing.backups.filter(({ state }) => state !== 'withdrawn' && state !== 'unfinished');
   };
-  // The last run's manifests usually settle it, which spares reading all the older ones.
+  const isOwn = ({ taskId }: StoredBackup): boolean => taskId === id;
+  const isEncrypted = ({ nodes }: StoredBackup): boolean => keysOf(nodes) !== undefined;
+  // The last run's manifests usually settle it, which spares reading all the older ones. But any of
+  // those may need a key that has gone.
   const recent = lastSuccess ? await listFrom(snapshotTagAt(lastSuccess.startTime)) : [];
-  const backups = recent.some(isComplete) ? recent : await listFrom();
+  const isSettled = recent.filter(isOwn).some(isComplete) && !recent.some(isEncrypted);
+  const all = isSettled ? recent : await listFrom();
+  const backups = all.filter(isOwn);
   if (backups[0]?.state === 'unknown') throw unavailable(backups[0].problems.join('; '));
-  return backups.slice(0, backups.findIndex(isComplete) + 1 || undefined);
+  return {
+    stored: backups.slice(0, backups.findIndex(isComplete) + 1 || undefined),
+    encrypted: all.some(isEncrypted) ? all : undefined,
+  };
 }
 
 function judge(
@@ -101,6 +110,7 @@ function judge(
   }
   return {
     snapshot_tag: last?.tag ?? null,
+    encryption_keys: last && keysOf(last.nodes),
     taken_at: writeTimeOrNull(takenAt),
     age_seconds: takenAt === undefined ? null : Math.max(Math.floor((now - takenAt) / SECOND), 0),
     overdue_at: writeTimeOrNull(overdueAt),

@@ -11,6 +11,7 @@ import {
 } from '../../../openapi/manager-api/report.ts';
 import { isRunning } from '../../../openapi/manager-api/wire-constants.ts';
 import { withPlainKeys } from '../../../openapi/manager-api/wire-values.ts';
+import { describeLackingKeys, lackingKeysOf } from '../../catalogue/backup-keys.ts';
 import {
   describeLeftOut,
   describeLostQuorum,
@@ -77,6 +78,16 @@ function* judgeBackups({ backups, lastBackups, tasks }: Evidence): Verdicts {
     ];
   }
   for (const backup of lastBackups) yield* judgeLastBackup(backup);
+  const locked = lastBackups
+    .flatMap(({ encrypted = [] }) => encrypted)
+    .filter(({ nodes }) => lackingKeysOf(nodes));
+  const lacking = lackingKeysOf(locked.flatMap(({ nodes }) => nodes));
+  if (!lacking) return;
+  const tags = [...new Set(locked.map(({ tag }) => tag))];
+  yield [
+    'warning',
+    `${summarize(tags)} cannot be restored or purged: each ${describeLackingKeys(lacking)}; put it back into their key files, or remove each with "sctool backup delete -T <tag>"`,
+  ];
 }
 
 function* judgeLastBackup({ row, stored, unconfirmed }: LastBackup): Verdicts {

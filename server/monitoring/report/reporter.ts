@@ -105,7 +105,7 @@ async function reportOn(
   const damagedTags = [
     ...(await sources.findings.list(id)).flatMap(({ tags }) => tags),
     ...lastBackups
-      .flatMap(({ stored = [] }) => stored)
+      .flatMap(({ stored = [], encrypted }) => encrypted ?? stored)
       .flatMap(({ state, tag }) => (state === 'damaged' ? tag : [])),
   ];
 

@@ -10,6 +10,7 @@ import {
   resumableSnapshots,
 } from './changes/node-snapshots.ts';
 import { parseBackupOptions, type BackupOptions } from './options.ts';
+import { encryptedLocations } from './plan/check-keys.ts';
 import { TagIssuer } from './plan/tags.ts';
 import { resolveTarget } from './plan/target.ts';
 import { previewBackup } from './preview.ts';
@@ -68,7 +69,13 @@ export function createBackupKind(
     check: ({ clusterId, properties }, signal) =>
       clusters.use(clusterId, async (cluster) => {
         const topology = await cluster.readTopology(signal);
-        const { warnings } = await resolveTarget(cluster, topology, properties, signal);
+        const { warnings } = await resolveTarget(
+          needs.store,
+          cluster,
+          topology,
+          properties,
+          signal,
+        );
         return { warnings };
       }),
     preview: (task, signal) =>
@@ -80,6 +87,7 @@ export function createBackupKind(
       metrics.forget(clusterId);
       await needs.findings.forgetCluster(clusterId);
       await needs.store.clear(sampleTurns, clusterId);
+      await needs.store.clear(encryptedLocations, clusterId);
       await forgetNewestPoints(needs.store, clusterId);
     },
     abandon: ({ clusterId, taskId }) =>

@@ -24,6 +24,7 @@ export interface BackupOptions {
   transfers: number;
   /** Slices of the ring in which to sample a row; 0 is none. */
   samples: number;
+  reencrypt: boolean;
   purgeOnly: boolean;
   skipSchema: boolean;
   method: BackupTarget['method'];
@@ -56,6 +57,7 @@ export function parseBackupOptions(raw: RawProperties): BackupOptions {
     uploadParallel: limits('upload_parallel', given.upload_parallel),
     transfers: given.transfers,
     samples: given.samples,
+    reencrypt: given.reencrypt,
     purgeOnly: given.purge_only,
     skipSchema: given.skip_schema,
     method: given.method ?? 'rclone',

@@ -20,7 +20,10 @@ import { TagIssuer } from './plan/tags.ts';
 import { resolveTarget, type Target } from './plan/target.ts';
 import type { BackupNeeds } from './run-state.ts';
 
-type PreviewNeeds = Pick<BackupNeeds, 'catalogue' | 'tasks' | 'clock' | 'journal' | 'pins'>;
+type PreviewNeeds = Pick<
+  BackupNeeds,
+  'catalogue' | 'tasks' | 'clock' | 'journal' | 'pins' | 'store'
+>;
 
 type PreviewedTask = TaskSpec<BackupOptions> & { schedule: Schedule };
 
@@ -32,7 +35,7 @@ export async function previewBackup(
 ): Promise<BackupTarget> {
   const { properties } = task;
   const topology = await cluster.readTopology(signal);
-  const target = await resolveTarget(cluster, topology, properties, signal);
+  const target = await resolveTarget(needs.store, cluster, topology, properties, signal);
   const sizes = await measureOnNodes(target.nodes, target.tables, signal);
   const limits = (list: DcLimit[]): string[] | undefined => orAbsent(list.map(formatDcLimit));
   return {
@@ -47,6 +50,8 @@ export async function previewBackup(
     snapshot_parallel: limits(properties.snapshotParallel),
     upload_parallel: limits(properties.uploadParallel),
     samples: properties.samples,
+    encryption_keys: target.encryptionKeys,
+    reencrypt: properties.reencrypt || undefined,
     continue: properties.continues,
     purge_only: properties.purgeOnly || undefined,
     skip_schema: properties.skipSchema || undefined,

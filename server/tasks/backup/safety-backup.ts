@@ -56,7 +56,9 @@ export class SafetyBackups {
   async check(request: SafetyRequest): Promise<void> {
     const { cluster, signal } = request;
     const topology = await cluster.readTopology(signal);
-    requireWhole(await resolveTarget(cluster, topology, optionsOf(request), signal), request);
+    const { store } = this.#needs;
+    const target = await resolveTarget(store, cluster, topology, optionsOf(request), signal);
+    requireWhole(target, request);
   }
 
   /** The backup belongs to the restore's task. It holds every write acknowledged before `since`. */

@@ -71,6 +71,8 @@ function State({ backup }: { backup: Backup }): VNode {
   const { state, problems = [], kept, kept_for: rules = [], item } = backup;
   const keeping = kept ? [`kept as ${kept}`] : [];
   if (!kept && item.tiered && rules.length > 0) keeping.push(`kept by ${rules.join(', ')}`);
+  const keys = backup.encryption_keys;
+  const encrypted = keys?.length ? [`encrypted with ${keys.join(', ')}`] : [];
   const caveats = [
     ['Taken during a restore', 'may hold only part of', backup.restoring_tables],
     ['May lack writes', 'may lack acknowledged writes to', backup.without_quorum],
@@ -86,7 +88,9 @@ function State({ backup }: { backup: Backup }): VNode {
       ) : (
         <Badge tone={TONES[state]}>{capitalize(state)}</Badge>
       )}
-      <div class="detail clamped">{[...problems, ...details, ...keeping].join('; ')}</div>
+      <div class="detail clamped">
+        {[...problems, ...details, ...encrypted, ...keeping].join('; ')}
+      </div>
     </div>
   );
 }

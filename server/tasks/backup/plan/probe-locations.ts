@@ -6,6 +6,7 @@ import { probeLocation, type ProbeRequest } from '../../../../openapi/node-api/b
 import { siteKey } from '../../../catalogue/sites.ts';
 import type { LiveNode } from '../../../cluster/topology.ts';
 import type { BackupOptions } from '../options.ts';
+import type { NodeKeys } from './check-keys.ts';
 
 const PROBES_AT_ONCE = 32;
 
@@ -17,13 +18,16 @@ export async function probeLocations(
   nodes: readonly Prober[],
   { method, lockMode }: BackupOptions,
   signal: AbortSignal,
-): Promise<void> {
-  const probe = async ({ agent, location }: Prober, more: Partial<ProbeRequest>): Promise<void> => {
-    await agent.call(
+): Promise<NodeKeys[]> {
+  const answers = new Map<Prober, string[] | undefined>();
+  const probe = async (node: Prober, more: Partial<ProbeRequest>): Promise<void> => {
+    const { agent, location } = node;
+    const { keyIds } = await agent.call(
       probeLocation,
       { location: formatStorage(location), clusterId, method, ...more },
       { signal },
     );
+    answers.set(node, keyIds);
   };
   const locks =
     lockMode === 'disabled' ? undefined : lockMode === 'event-based-hold' ? 'hold' : 'retention';
@@ -42,4 +46,5 @@ export async function probeLocations(
     );
     return probe(last, { witness: { name, action: 'take' } });
   });
+  return nodes.map((node) => ({ ...node, keyIds: answers.get(node) }));
 }

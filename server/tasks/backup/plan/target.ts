@@ -21,7 +21,9 @@ import {
 } from '../../../cluster/topology.ts';
 import { readTables, type ClusterTable } from '../../../schema/live/table-inventory.ts';
 import { findUnsavable } from '../../../schema/live/table-storage.ts';
+import type { Store } from '../../../store/store.ts';
 import type { BackupOptions } from '../options.ts';
+import { checkKeys } from './check-keys.ts';
 import { probeLocations } from './probe-locations.ts';
 import { readSchemaToSave } from './schema-to-save.ts';
 import { ThinSpots } from './thin-spots.ts';
@@ -36,6 +38,8 @@ export interface Target {
   nodes: TargetNode[];
   /** Nodes of those datacenters that cannot take part. */
   downNodes: ClusterNode[];
+  /** If every location is encrypted: the IDs of the keys that encrypt. */
+  encryptionKeys?: string[];
   /** In the order in which to snapshot them. */
   tables: ClusterTable[];
   /** The users' tables among them, and their views. */
@@ -51,13 +55,17 @@ export interface Target {
 const SCHEMA_KEYSPACE = 'system_schema';
 
 export async function resolveTarget(
+  store: Store,
   cluster: ClusterConnection,
   topology: Topology,
   properties: BackupOptions,
   signal: AbortSignal,
 ): Promise<Target> {
   const chosen = chooseNodes(topology, properties);
-  await probeLocations(cluster.settings.id, chosen.nodes, properties, signal);
+  const probed = await probeLocations(cluster.settings.id, chosen.nodes, properties, signal);
+  const encryptionKeys = await checkKeys(store, cluster.settings.id, probed);
+  if (properties.reencrypt && !probed.some(({ keyIds }) => keyIds?.length))
+    throw invalid('--reencrypt needs a location that the agents encrypt, and this task has none');
   if (properties.purgeOnly)
     return { ...chosen, tables: [], sampled: [], leftOut: [], units: [], schema: {}, warnings: [] };
 
@@ -96,6 +104,7 @@ export async function resolveTarget(
   }
   return {
     ...chosen,
+    encryptionKeys,
     tables,
     sampled: withViews(covered.tables, inventory.tables),
     leftOut,

@@ -24,7 +24,7 @@ export interface Beginning {
 export async function begin(run: Run): Promise<Beginning> {
   const { needs, topology, signal } = run;
   run.progress.stage = 'INIT';
-  const target = await resolveTarget(run.cluster, topology, run.properties, signal);
+  const target = await resolveTarget(needs.store, run.cluster, topology, run.properties, signal);
   for (const warning of target.warnings) run.notice(warning);
 
   const locations = target.nodes.map(({ location }) => location);

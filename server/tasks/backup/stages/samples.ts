@@ -171,6 +171,8 @@ class Sampling {
   }
 
   async #encryptedTables(tag: string): Promise<Set<string>> {
+    // Where the digests are encrypted too, nobody can try guesses against them.
+    if (this.#target.encryptionKeys) return new Set();
     const { signal } = this.#run;
     const found = await mapSettled(this.#target.nodes, ({ agent }) =>
       agent.call(listEncryptedTables, { tag }, { signal }),

@@ -11,7 +11,7 @@ export async function uploadAll(
   { plan, nodes }: Backup,
   whenReady?: (node: TargetNode) => Promise<void>,
 ): Promise<void> {
-  const { method, rateLimits, transfers, uploadParallel } = run.properties;
+  const { method, rateLimits, transfers, uploadParallel, reencrypt } = run.properties;
   const pools = poolsFor(uploadParallel);
   const notices = new Set<string>();
   await mapSettled(nodes, async (node) => {
@@ -26,6 +26,7 @@ export async function uploadAll(
           method,
           rateLimit: limitForDc(rateLimits, node.dc)?.limit ?? 0,
           transfers: transfers > 0 ? transfers : undefined,
+          reencrypt,
           suspects: await suspectsFor(run, node),
         },
         { signal: run.signal, onProgress: (tables) => run.progress.update(node.hostId, tables) },

@@ -3,6 +3,7 @@ import { invalid } from '../../../../common/errors.ts';
 import { formatTable } from '../../../../common/tables/table-name.ts';
 import { summarize } from '../../../../common/text/summarize.ts';
 import { DAY } from '../../../../common/time/duration.ts';
+import { describeLackingKeys, lackingKeysOf } from '../../../catalogue/backup-keys.ts';
 import {
   describeLeftOut,
   describeLostQuorum,
@@ -46,6 +47,15 @@ export function missingNodes({ nodes, record }: StoredBackup, mapping: DcMapping
         `the manifest of node ${node_id} (${ip}, ${dc}), which was written to ${location}, is missing from the given locations`,
     );
   return [...unusable, ...absent];
+}
+
+/** A key that is missing is no damage to work round: it can be put back. */
+export function requireKeys(backup: StoredBackup, mapping: DcMapping): void {
+  const lacking = lackingKeysOf(backup.nodes.filter((node) => isSelected(node, mapping)));
+  if (!lacking) return;
+  throw invalid(
+    `backup ${backup.tag} ${describeLackingKeys(lacking)}; add it to the key file that "encryption" names for this location in each agent's config file`,
+  );
 }
 
 export async function checkBackupNodes(planning: Planning): Promise<void> {

@@ -8,7 +8,7 @@ import type { OwnTables } from '../../../cluster/own-tables.ts';
 import type { Topology } from '../../../cluster/topology.ts';
 import { Schema } from '../../../schema/schema.ts';
 import { LATEST, type RestoreOptions } from '../options.ts';
-import { dcsOf, missingNodes } from './backup-gaps.ts';
+import { dcsOf, missingNodes, requireKeys } from './backup-gaps.ts';
 import {
   endsBefore,
   explainPoint,
@@ -67,6 +67,11 @@ export async function findBackup(
   const later = listed.filter(
     (one) => !isInTime(one) && isComplete(one, request) && one.tables.some(options.selection.has),
   );
+  // An older backup would be a surprise to someone who has only forgotten a key.
+  for (const one of backups.filter((each) => each.tag === (tag ?? each.tag))) {
+    requireKeys(one, options.dcMapping);
+    if (isComplete(one, request)) break;
+  }
   if (at && !tag && !backups.some((one) => isComplete(one, request)))
     throw noPointBefore(at, where, later);
   const [backup, other] =

@@ -12,6 +12,7 @@ import {
   type DamagedSSTable,
   type SourceIndex,
 } from '../../../../openapi/node-api/restore.ts';
+import { keysOf } from '../../../catalogue/backup-keys.ts';
 import { askSite, type Site } from '../../../catalogue/sites.ts';
 import type { BackupNode } from '../../../catalogue/stored-backup.ts';
 import { Topology, type LiveNode } from '../../../cluster/topology.ts';
@@ -105,11 +106,15 @@ async function findReaders(planning: Planning, source: BackupNode): Promise<Read
   const { nodes, options, signal, warn } = planning;
   const targetDc = options.dcMapping.get(source.dc);
   const part = partOf(planning, source);
+  const keys = keysOf(planning.backup.nodes.filter(({ dc }) => dc === source.dc)) ?? [];
   const errors: unknown[] = [];
   const candidates = nodes.filter(({ dc }) => dc === (targetDc ?? dc));
   const probed = await mapSettled(candidates, async (node): Promise<Reader[]> => {
     try {
-      return [{ node, ...(await node.agent.call(probeRestoreSource, part, { signal })) }];
+      const { keyIds, ...reply } = await node.agent.call(probeRestoreSource, part, { signal });
+      const lacking = keys.find((keyId) => !keyIds?.includes(keyId));
+      if (lacking) throw invalid(`${node.address}: the agent lacks the key ${lacking}`);
+      return [{ node, ...reply }];
     } catch (error) {
       signal.throwIfAborted();
       errors.push(error);

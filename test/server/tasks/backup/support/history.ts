@@ -1,8 +1,15 @@
 import fc from 'fast-check';
 import { expect } from 'vitest';
 import { DAY } from '../../../../../common/time/duration.ts';
+import type { KeyFile, TestKey } from '../../../../support/age.ts';
 import { sstable } from './scripted-node.ts';
-import { filesOf, finalManifests, unreferencedKeys } from './stored-backups.ts';
+import {
+  filesOf,
+  finalManifests,
+  keysOfBucket,
+  underOtherKeys,
+  unreferencedKeys,
+} from './stored-backups.ts';
 import { nthCall, World, type Fault, type Task } from './world.ts';
 
 // Few names and few contents, so that names are reused, also for bytes that they once had.
@@ -87,8 +94,20 @@ export class History {
   readonly #taskOf = new Map<string, Task>();
   #states: Record<string, string> = {};
 
-  constructor(seen: Record<string, number>) {
+  readonly #keys: { file: KeyFile; all: TestKey[] } | undefined;
+  #runs = 0;
+  /** Its backups are then given a later copy, which may well be under another key. */
+  #hasLostVersion = false;
+
+  /** With `keys` the locations are encrypted, and which of them is first changes now and then. */
+  constructor(seen: Record<string, number>, keys?: { file: KeyFile; all: TestKey[] }) {
     this.#seen = seen;
+    this.#keys = keys;
+    if (keys) {
+      for (const objects of this.#buckets) keysOfBucket.set(objects, keys.all);
+      this.world.encryptionOf = () => keys.file.configFor(...Object.values(LOCATIONS)).encryption;
+      this.#tasks[1]!.properties.reencrypt = true;
+    }
     for (const node of this.world.nodes) node.write(TABLE, sstable(0, DATA[0]!));
   }
 
@@ -189,6 +208,8 @@ export class History {
   }
 
   async #run(task: Task, options?: Parameters<World['run']>[1]) {
+    const { file, all = [] } = this.#keys ?? {};
+    file?.write(...(this.#runs++ % 4 < 2 ? all : all.toReversed()));
     const wrongBefore = this.#wrongFiles();
     const isKnown = new Set(this.#taskOf.keys());
     const outcome = await this.world.run(task, options);
@@ -248,13 +269,15 @@ export class History {
       n,
     );
     if (!victim) return;
-    const { objects, key, bytes, storage, hostId } = victim;
+    const { objects, key, storage, hostId } = victim;
+    const { bytes } = objects.get(key)!;
     const users = uses.filter((use) => use.key === key);
     if (users.some(({ tag, plainKey }) => this.#spoilt.has(`${tag} ${plainKey}`))) return;
+    this.#hasLostVersion ||= how === 'lose' && key !== victim.plainKey;
     if (how === 'lose') objects.delete(key);
     else
       objects.get(key)!.bytes =
-        how === 'flip' ? Buffer.from(bytes!.map((byte) => byte ^ 0x80)) : bytes!.subarray(1);
+        how === 'flip' ? Buffer.from(bytes.map((byte) => byte ^ 0x80)) : bytes.subarray(1);
 
     const tags = users.map(({ tag }) => tag);
     for (const { tag, plainKey } of users)
@@ -280,6 +303,8 @@ export class History {
       expect(this.#spoilt.has(file), `${file} is not what its snapshot held`).toBe(true);
       if (this.#spoilt.get(file)?.isFound) expect(states[file.split(' ')[0]!]).not.toBe('complete');
     }
+    if (this.#keys && !this.#hasLostVersion)
+      expect(this.#buckets.flatMap(underOtherKeys)).toEqual([]);
     for (const file of this.#spoilt.keys()) if (!wrong.has(file)) this.#spoilt.delete(file);
 
     for (const [tag, state] of Object.entries(this.#states)) {

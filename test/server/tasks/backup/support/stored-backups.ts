@@ -1,14 +1,30 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { gunzipSync } from 'node:zlib';
+import { openAgeFile, type TestKey } from '../../../../support/age.ts';
 import type { MemoryObject } from '../../../../support/memory-buckets.ts';
 
 // Reads buckets by the rules of the format alone, and shares no code with the product.
 
 export type Objects = Map<string, MemoryObject>;
 
+/** The keys of each bucket that is encrypted. */
+export const keysOfBucket = new WeakMap<Objects, TestKey[]>();
+const opened = new WeakMap<Buffer, { keyId?: string; bytes?: Buffer }>();
+
+/** An object's plain bytes. It has none if it is absent, or should decrypt and does not. */
+function open(objects: Objects, key: string) {
+  const [stored, keys] = [objects.get(key)?.bytes, keysOfBucket.get(objects)];
+  if (!stored || !keys) return { bytes: stored };
+  if (!opened.has(stored)) {
+    const tries = keys.map((one) => ({ keyId: one.id, bytes: openAgeFile(stored, one) }));
+    opened.set(stored, tries.find(({ bytes }) => bytes) ?? {});
+  }
+  return opened.get(stored)!;
+}
+
 export function readJson(objects: Objects, key: string) {
-  return JSON.parse(gunzipSync(objects.get(key)!.bytes).toString());
+  return JSON.parse(gunzipSync(open(objects, key).bytes!).toString());
 }
 
 export function keysLike(objects: Objects, pattern: RegExp | string) {
@@ -33,7 +49,8 @@ export function filesOf(
   { key, tree, tag }: ReturnType<typeof finalManifests>[number],
 ) {
   const versions = keysLike(objects, /\.sm_\d{14}UTC$/);
-  return (readJson(objects, key).index as any[]).flatMap((entry) => {
+  const manifest = readJson(objects, key);
+  return (manifest.index as any[]).flatMap((entry) => {
     const directory = `backup/sst/${tree}/keyspace/${entry.keyspace}/table/${entry.table}/${entry.version}`;
     return [...entry.files, ...(entry.scylla_manifests ?? [])].map((name: string, position) => {
       const plainKey = `${directory}/${name}`;
@@ -45,12 +62,21 @@ export function filesOf(
         isComponent: position < entry.files.length,
         plainKey,
         key: usedKey,
-        bytes: objects.get(usedKey)?.bytes,
+        ...open(objects, usedKey),
+        recordedKeyId: manifest.drydock_keys?.[entry.drydock.keys[position]],
         size: entry.drydock?.sizes[position],
         crc32: entry.drydock?.crc32[position],
       };
     });
   });
+}
+
+/** The files that need another key than their manifest says. */
+export function underOtherKeys(objects: Objects) {
+  return finalManifests(objects)
+    .flatMap((manifest) => filesOf(objects, manifest))
+    .filter((file) => file.isComponent && file.bytes?.length && file.keyId !== file.recordedKeyId)
+    .map(({ key }) => key);
 }
 
 export function unreferencedKeys(objects: Objects) {
@@ -61,7 +87,9 @@ export function unreferencedKeys(objects: Objects) {
       ...filesOf(objects, manifest).flatMap(({ plainKey, key }) => [plainKey, key]),
     ]),
   );
-  return [...objects.keys()].filter((key) => !used.has(key));
+  return [...objects.keys()].filter(
+    (key) => !used.has(key) && !key.startsWith('backup/encryption/'),
+  );
 }
 
 export function loadDirectory(objects: Objects, root: string) {

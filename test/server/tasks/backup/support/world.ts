@@ -8,6 +8,8 @@ import { expect, onTestFinished } from 'vitest';
 import { nodeHandlers } from '../../../../../agent/api/node-handlers.ts';
 import { snapshotHandlers } from '../../../../../agent/api/snapshot-handlers.ts';
 import { backupHandlers } from '../../../../../agent/backup/backup-handlers.ts';
+import type { EncryptionConfig } from '../../../../../agent/bucket/encryption/config.ts';
+import { withEncryption } from '../../../../../agent/bucket/with-encryption.ts';
 import { catalogueHandlers } from '../../../../../agent/catalogue/catalogue-handlers.ts';
 import { unavailable } from '../../../../../common/errors.ts';
 import { groupBy } from '../../../../../common/group-by.ts';
@@ -31,7 +33,7 @@ import { FakeClock } from '../../../../support/fake-clock.ts';
 import { inProcessAgent, silentLog } from '../../../../support/in-process-agent.ts';
 import { MemoryBuckets, type BucketCall } from '../../../../support/memory-buckets.ts';
 import { ScriptedNode } from './scripted-node.ts';
-import { filesOf, finalManifests, type Objects } from './stored-backups.ts';
+import { filesOf, finalManifests, underOtherKeys, type Objects } from './stored-backups.ts';
 
 // Hundreds of histories make and remove many small files, which is quicker in memory.
 const SCRATCH = existsSync('/dev/shm') ? '/dev/shm' : tmpdir();
@@ -90,6 +92,8 @@ export class World {
   readonly rings = new Map<string, ScriptedNode[][]>();
   /** Nodes whose agents reach other storage than the rest. Set it before the first run. */
   readonly ownBuckets = new Map<ScriptedNode, MemoryBuckets>();
+  /** By node: the `encryption` section of its agent's config, from the next start on. */
+  encryptionOf: (node: ScriptedNode) => EncryptionConfig = () => [];
   readonly unreadable = new Set<string>();
   /** The bucket calls of the latest run or deletion. */
   calls: BucketCall[] = [];
@@ -323,6 +327,7 @@ export class World {
       expect(states[tag], tag).toBe('complete');
       expect(this.wrongFiles(tag)).toEqual([]);
     }
+    expect(underOtherKeys(this.objects)).toEqual([]);
   }
 
   async localSnapshots() {
@@ -425,7 +430,10 @@ export class World {
           addresses: replicas.map(({ address }) => address),
         })),
     });
-    const buckets = this.ownBuckets.get(node) ?? this.buckets;
+    const buckets = withEncryption(
+      this.ownBuckets.get(node) ?? this.buckets,
+      this.encryptionOf(node),
+    );
     return inProcessAgent(node.address, [
       ...nodeHandlers(engine),
       ...snapshotHandlers(engine),
