@@ -32,19 +32,24 @@ function withClusterOptions(command: Command): Command {
         .argParser(size)
         .default(UNITS.m, '1M'),
     )
-    .option('--login', 'make CQL demand the login cassandra/cassandra');
+    .option('--login', 'make CQL demand the login cassandra/cassandra')
+    .option('--encrypt', 'make a key, and have the agents encrypt the backups with it');
 }
 
 const program = withClusterOptions(new Command('drydock-sandbox'))
   .description(
     'Start a throwaway cluster with sample data, its agents and a server. Ctrl-C removes it all.',
   )
-  .option('--nodes-only', 'start the nodes alone, for use with other tools')
+  .addOption(
+    new Option('--nodes-only', 'start the nodes alone, for use with other tools').conflicts(
+      'encrypt',
+    ),
+  )
   .option('--json', 'print one line of JSON when ready')
   .enablePositionalOptions()
   .action((options: PlaygroundOptions) => runPlayground(options));
 
-const sandboxOnly = ['engine', 'release', 'nodes', 'dcs', 'login'];
+const sandboxOnly = ['engine', 'release', 'nodes', 'dcs', 'login', 'encrypt'];
 withClusterOptions(program.command('demo'))
   .description('Back up, destroy, restore and repair a cluster, and compare its rows.')
   .optionsGroup('To use a cluster of your own, in which it makes and drops two keyspaces:')

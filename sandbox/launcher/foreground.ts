@@ -8,6 +8,7 @@ export interface ClusterFlags extends Pick<EngineOptions, 'engine' | 'release' |
   nodes: number;
   dcs: number;
   dataSize: number;
+  encrypt?: boolean;
 }
 
 /** Starts the nodes of a sandbox that is removed when this process ends, even in mid-start. */
@@ -27,7 +28,8 @@ export async function startInForeground(
 
   const { engine, release, login } = flags;
   const options = { name: 'sandbox', engine, release, login, datacenters, notify: console.error };
-  return { sandbox, cluster: await sandbox.startNodes(options) };
+  const agentConfig = flags.encrypt ? await sandbox.encrypt() : undefined;
+  return { sandbox, cluster: await sandbox.startNodes({ ...options, agentConfig }) };
 }
 
 /** Starts the server and the agents, and introduces them to each other. */

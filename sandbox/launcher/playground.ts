@@ -49,6 +49,7 @@ function managerFacts(sandbox: Sandbox, cluster: ManagedCluster): object {
     authToken: cluster.authToken,
     location: sandbox.location,
     storageDir: sandbox.storageDir,
+    keyFile: sandbox.keyFile,
     serverConfig: sandbox.server.configFile,
     serverPid: sandbox.server.pid,
   };
@@ -93,7 +94,7 @@ function managerText(sandbox: Sandbox, cluster: ManagedCluster): string {
     : '';
   return `Server:       ${sandbox.apiUrl}  PID ${sandbox.server.pid}
 Dashboard:    ${new URL(sandbox.apiUrl).origin}/
-Metrics:      ${sandbox.metricsUrl}
+Metrics:      ${sandbox.metricsUrl}${sandbox.keyFile ? `\nKey file:     ${sandbox.keyFile}` : ''}
 
 In another terminal, try:
 

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type { ChildProgram } from '../child-program.ts';
 import { reserveAddresses, type Addresses } from '../loopback.ts';
 import { ManagedCluster, type ManagedClusterOptions } from './managed-cluster.ts';
-import { Daemon, type Config } from './programs.ts';
+import { Daemon, runProgram, type Config } from './programs.ts';
 import { startDatabase, type EngineOptions } from './start-database.ts';
 
 export type ClusterOptions = Omit<EngineOptions, 'directory'> &
@@ -23,6 +23,8 @@ export class Sandbox {
   readonly metricsUrl: string;
   readonly server: Daemon;
   readonly clusters: ManagedCluster[] = [];
+  /** Set once `encrypt` has made it. */
+  keyFile: string | undefined;
   readonly #serverAddress: Addresses;
 
   private constructor(directory: string, storageDir: string, serverAddress: Addresses) {
@@ -66,6 +68,15 @@ export class Sandbox {
   async startServer(config?: Config): Promise<void> {
     await this.server.configure(config);
     await this.server.start();
+  }
+
+  /** Makes a key, and gives the section with which agents encrypt the bucket. */
+  async encrypt(): Promise<Config> {
+    const keyFile = join(this.directory, 'backup.key');
+    const { code, stderr } = await runProgram('scylla-manager-agent', ['keygen', '-o', keyFile]);
+    if (code !== 0) throw new Error(`cannot make a key: ${stderr}`);
+    this.keyFile = keyFile;
+    return { encryption: [{ location: this.location, key_file: keyFile }] };
   }
 
   /** Starts the nodes, but not their agents. */

@@ -94,7 +94,9 @@ export async function checkOnlyFilesOf(
   const named = nodes
     .flatMap(({ files }: any) => files)
     .flatMap(({ path, files }: any) => files.map((file: string) => `${path}/${file}`));
-  const stray = [...keys].filter((key) => !key.includes(tag) && !named.includes(key));
+  const stray = [...keys].filter(
+    (key) => !key.includes(tag) && !named.includes(key) && !key.startsWith('backup/encryption/'),
+  );
   demand(stray.length === 0, `the purge says DONE, but leaves ${stray.join(', ')}`);
 }
 

@@ -4,11 +4,11 @@ import { outstanding, schemaOf, stagedFiles } from '../e2e/restore/shop.ts';
 import { waitUntil } from '../support/deployment.ts';
 import { completeBackups, demand, restoreBeside } from './checks.ts';
 import { Faults } from './faults.ts';
-import { BACKUP, BUCKET, HANG_MS, LOCATION, type Outcome } from './history.ts';
+import { BACKUP, HANG_MS, type Outcome } from './history.ts';
 import { Operator, WEEKLY } from './operator.ts';
 import { Dice, type Plan } from './plan.ts';
 import { BUSY_KEYS, KEYSPACES, quietRows, TABLES, Workload } from './workload.ts';
-import type { World } from './world.ts';
+import { BUCKET, LOCATION, type World } from './world.ts';
 
 // A tag is a whole second, and after another of the same second it is the next.
 const ROUNDING_MS = 3000;

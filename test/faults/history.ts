@@ -12,10 +12,8 @@ import {
 import { Faults } from './faults.ts';
 import { Dice, type Plan } from './plan.ts';
 import { BUSY_KEYS, KEYSPACES, TABLES, Workload } from './workload.ts';
-import type { World } from './world.ts';
+import { BUCKET, LOCATION, type World } from './world.ts';
 
-export const BUCKET = 'history';
-export const LOCATION = `s3:${BUCKET}`;
 // A sample's read mends its row, so with many the replicas would show no fault of a restore.
 export const BACKUP = { location: [LOCATION], keyspace: KEYSPACES, rate_limit: ['0'], samples: 4 };
 export const HANG_MS = 180_000;

@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, expect, onTestFailed, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFailed, test } from 'vitest';
 import { describePlan, planOf, type Plan } from './plan.ts';
 import { playHistory } from './play.ts';
 import { truncatingPlanOf } from './truncating-history.ts';
@@ -23,11 +23,20 @@ const world = new World();
 beforeAll(() => world.start());
 afterAll(() => world.stop());
 
-test.each([...SEEDS.map(planOf), ...TRUNCATING].map((plan) => [describePlan(plan), plan] as const))(
-  'the invariants hold in %s',
-  async (_, plan) => {
-    onTestFailed(() => console.error(world.deployment.logs()));
-    expect((await playHistory(world, plan)).struck).not.toEqual([]);
-  },
-  600_000,
-);
+function testHistories(plans: Plan[]) {
+  test.each(plans.map((plan) => [describePlan(plan), plan] as const))(
+    'the invariants hold in %s',
+    async (_, plan) => {
+      onTestFailed(() => console.error(world.deployment.logs()));
+      expect((await playHistory(world, plan)).struck).not.toEqual([]);
+    },
+    600_000,
+  );
+}
+
+testHistories([...SEEDS.map(planOf), ...TRUNCATING]);
+
+describe('encrypted', () => {
+  beforeAll(() => world.encrypt());
+  testHistories(SEEDS.slice(0, 3).map(planOf));
+});

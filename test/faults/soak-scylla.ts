@@ -19,6 +19,7 @@ export interface ScyllaSoakOptions {
   parallel: number;
   /** Plays restores with `--truncate` instead. */
   truncate?: boolean;
+  encrypt?: boolean;
 }
 
 /** Plays histories of faults on simulated nodes, in `parallel` worlds at once. */
@@ -47,7 +48,8 @@ export async function soakScylla(soak: Soak, options: ScyllaSoakOptions) {
           told.add(turn.release);
           await playStory(soak, turn.release as ReleaseName);
         }
-        while (plans.length > 0 && !soak.isLate) await playInOneWorld(soak, turn.release, plans);
+        while (plans.length > 0 && !soak.isLate)
+          await playInOneWorld(soak, { ...options, ...turn }, plans);
       }
     }),
   );
@@ -81,7 +83,11 @@ async function playStory(soak: Soak, release: ReleaseName) {
 }
 
 /** Takes plans off the list. A failure may have left anything behind, so it ends its world. */
-async function playInOneWorld(soak: Soak, release: string, plans: Plan[]) {
+async function playInOneWorld(
+  soak: Soak,
+  { release, encrypt }: { release: string; encrypt?: boolean },
+  plans: Plan[],
+) {
   const world = new World();
   let started: Promise<World> | undefined;
   try {
@@ -89,7 +95,7 @@ async function playInOneWorld(soak: Soak, release: string, plans: Plan[]) {
       soak.begin(release);
       try {
         const { status, struck, isProtected } = await playHistory(
-          await (started ??= world.start(release)),
+          await (started ??= world.start(release).then(() => (encrypt ? world.encrypt() : world))),
           plan,
         );
         console.log(`ok    ${release}, ${describePlan(plan)} (${status}; ${struck.length} struck)`);
@@ -99,7 +105,7 @@ async function playInOneWorld(soak: Soak, release: string, plans: Plan[]) {
         if (plan.deeds.length > 0) soak.note('histories with an operator');
         if (isProtected) soak.note('histories that ended as PROTECTED');
       } catch (error) {
-        const flags = `--seed ${plan.seed} --release ${release}${plan.truncates ? ' --truncate' : ''}`;
+        const flags = `--seed ${plan.seed} --release ${release}${plan.truncates ? ' --truncate' : ''}${encrypt ? ' --encrypt' : ''}`;
         soak.fail(`${release}, ${describePlan(plan)}`, messageOf(error), flags);
         return console.error(world.deployment.logs());
       }

@@ -17,6 +17,7 @@ const { values } = parseArgs({
     plan: { type: 'string' },
     format: { type: 'string' },
     truncate: { type: 'boolean' },
+    encrypt: { type: 'boolean' },
   },
 });
 

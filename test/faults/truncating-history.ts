@@ -3,10 +3,10 @@ import { waitUntil } from '../../sandbox/wait-until.ts';
 import { outstanding, schemaOf } from '../e2e/restore/shop.ts';
 import { changesOnNodes, checkChangesAreShown, demand } from './checks.ts';
 import { Faults } from './faults.ts';
-import { BACKUP, BUCKET, endedTask, HANG_MS, type Outcome } from './history.ts';
+import { BACKUP, endedTask, HANG_MS, type Outcome } from './history.ts';
 import { Dice, OPERATIONS, planOf, type Plan } from './plan.ts';
 import { BUSY_KEYS, KEYSPACES, quietRows, TABLES, Workload } from './workload.ts';
-import type { World } from './world.ts';
+import { BUCKET, type World } from './world.ts';
 
 /** Where a fault aims, besides anywhere in the run: about how many such steps there are. */
 const AIMS = [

@@ -1,10 +1,14 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import type { ScyllaNode } from '../../sandbox/scylla/node.ts';
+import { KeyFile, newKey } from '../support/age.ts';
 import { Deployment, waitUntil, type DeploymentOptions } from '../support/deployment.ts';
 import { FakeS3 } from '../support/storage/fake-s3.ts';
 import { RELAY_PORT, startAgentRelay } from './agent-relay.ts';
 import type { StepKind } from './plan.ts';
+
+export const BUCKET = 'history';
+export const LOCATION = `s3:${BUCKET}`;
 
 export interface Step {
   kind: StepKind;
@@ -21,6 +25,8 @@ export class World {
   onStep?: (step: Step) => Promise<void>;
   agentRepliesToDrop = 0;
   readonly #closeRelays: (() => void)[] = [];
+  readonly #agentConfig = {};
+  #keyFile: KeyFile | undefined;
 
   async start(release?: DeploymentOptions['release']) {
     const { deployment, s3 } = this;
@@ -29,7 +35,9 @@ export class World {
       release,
       register: false,
       scylla: { tokensPerNode: 2, tabletsPerTable: 4 },
-      agentConfig: { ...s3.config, rclone: { low_level_retries: 3 } },
+      agentConfig: Object.assign(this.#agentConfig, s3.config, {
+        rclone: { low_level_retries: 3 },
+      }),
       serverConfig: { repair: { retry_wait: '50ms', graceful_stop_timeout: '200ms' } },
     });
 
@@ -42,6 +50,17 @@ export class World {
     }
     s3.beforeRequest = async (operation) => this.onStep?.({ kind: 'bucket', text: operation });
     await this.#register();
+    return this;
+  }
+
+  /** From now on every agent encrypts, also one that joins later. Histories begin with an empty bucket. */
+  async encrypt() {
+    this.#keyFile = new KeyFile().write(await newKey());
+    Object.assign(this.#agentConfig, this.#keyFile.configFor(LOCATION));
+    const { agents } = this.deployment;
+    await Promise.all(
+      agents.map(async (agent) => (await agent.configure(this.#agentConfig)).restart()),
+    );
     return this;
   }
 
@@ -105,5 +124,6 @@ export class World {
     for (const close of this.#closeRelays) close();
     await this.deployment.sandbox?.stop();
     await this.s3.stop();
+    this.#keyFile?.remove();
   }
 }

@@ -1,7 +1,7 @@
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
-import { mkdir, mkdtemp, readdir, rm, writeFile } from 'node:fs/promises';
+import { mkdir, mkdtemp, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -56,10 +56,12 @@ function listens(host: string, port: number) {
 }
 
 test('describes itself in one line of JSON, outlives a killed agent, and cleans up on Ctrl-C', async () => {
-  const sandbox = await launch('--json', '--dcs', '2', '--release', '2025.1', '--data-size', '20K');
+  const sandbox = await launch(
+    ...'--json --dcs 2 --release 2025.1 --data-size 20K --encrypt'.split(' '),
+  );
   const facts = JSON.parse(await sandbox.printed(/^.*\n$/));
   expect(Object.keys(facts)).toEqual(
-    'apiUrl metricsUrl cluster authToken location storageDir serverConfig serverPid nodes'.split(
+    'apiUrl metricsUrl cluster authToken location storageDir keyFile serverConfig serverPid nodes'.split(
       ' ',
     ),
   );
@@ -71,6 +73,8 @@ test('describes itself in one line of JSON, outlives a killed agent, and cleans 
   for (const path of [facts.storageDir, facts.serverConfig, first.dataDir, first.agentConfig]) {
     expect(existsSync(path), path).toBe(true);
   }
+  expect(await readFile(facts.keyFile, 'utf8')).toContain('AGE-SECRET-KEY-1');
+  expect(await readFile(second.agentConfig, 'utf8')).toContain(`key_file: ${facts.keyFile}`);
   expect(await (await fetch(facts.metricsUrl)).text()).toContain('scylla_manager_cluster_name');
   const cluster: any = await (await fetch(`${facts.apiUrl}/cluster/${facts.cluster}`)).json();
   expect(cluster.auth_token).toBe(facts.authToken);
