@@ -43,6 +43,12 @@
 #localstorage:
 #  path: /mnt/backups
 
+# Locations whose backups are encrypted on the node; see docs/encryption.md.
+# Make a key with: scylla-manager-agent keygen
+#encryption:
+#  - location: s3:my-backups/secure
+#    key_file: /etc/scylla-manager-agent/backup.key
+
 # Files that this node transfers at once.
 #rclone:
 #  transfers: 2
