@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { isToken } from '../tables/token.ts';
-import { gzipText, parseGzippedJson } from './gzip-json.ts';
+import { gzipPieces, parseGzippedJson } from './gzip-json.ts';
 import { PLAIN_NAME } from './plain-name.ts';
 
 export const checksumShape = z.object({ size: z.number(), crc32: z.number() });
@@ -153,16 +153,38 @@ export type Manifest = z.output<typeof manifestShape>;
 // in quotes. Inside a JSON string every quote is escaped, so this can only match a key.
 const TOKEN_LIST = /"tokens"\s*:\s*\[[^[\]]*\]/g;
 
+const EMPTY_INDEX = '"index":[]';
+
+export interface DecodeOptions {
+  /** The tables' lists of files are checked, but come back empty. */
+  withoutFiles?: boolean;
+}
+
 /** Throws an `invalid` error if the bytes are not a manifest. */
-export function decodeManifest(bytes: Uint8Array): Promise<Manifest> {
-  return parseGzippedJson(bytes, manifestShape, (text) =>
-    text.replace(TOKEN_LIST, (list) => list.replace(/-?\d+/g, '"$&"')),
-  );
+export function decodeManifest(bytes: Uint8Array, options?: DecodeOptions): Promise<Manifest> {
+  return parseGzippedJson(bytes, manifestShape, {
+    reduce: options?.withoutFiles ? dropFiles : undefined,
+    prepare: (text) => text.replace(TOKEN_LIST, (list) => list.replace(/-?\d+/g, '"$&"')),
+  });
+}
+
+/** What is not a sound table stays as it is, for the check of the whole to report. */
+function dropFiles(item: unknown): unknown {
+  const { data } = tableShape.safeParse(item);
+  return data ? { ...data, files: [], drydock: undefined } : item;
 }
 
 export function encodeManifest(manifest: Manifest): Promise<Buffer> {
-  const text = JSON.stringify({ ...manifest, tokens: manifest.tokens.map(String) });
-  return gzipText(`${text.replace(TOKEN_LIST, (list) => list.replace(/"(-?\d+)"/g, '$1'))}\n`);
+  const outline = JSON.stringify({ ...manifest, tokens: manifest.tokens.map(String), index: [] });
+  const text = outline.replace(TOKEN_LIST, (list) => list.replace(/"(-?\d+)"/g, '$1'));
+  const gap = text.indexOf(EMPTY_INDEX) + EMPTY_INDEX.length - 1;
+  function* pieces(): Iterable<string> {
+    yield text.slice(0, gap);
+    for (const [position, table] of manifest.index.entries())
+      yield (position > 0 ? ',' : '') + JSON.stringify(table);
+    yield `${text.slice(gap)}\n`;
+  }
+  return gzipPieces(pieces());
 }
 
 /** What the manifest recorded for `files[position]`, if it recorded checksums. */

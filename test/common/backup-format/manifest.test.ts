@@ -56,6 +56,22 @@ test.each([
   ['more checksums than files', { index: [{ ...table, drydock: { sizes: [1, 2] } }] }],
 ])('a manifest with %s is refused', async (_name, json) => {
   await expect(decode(json)).rejects.toMatchObject({ kind: 'invalid' });
+  const summary = decodeManifest(gzipSync(JSON.stringify(json)), { withoutFiles: true });
+  await expect(summary).rejects.toMatchObject({ kind: 'invalid' });
+});
+
+test('a manifest that is written table by table is the plain JSON of the whole', async () => {
+  const index = ['a', 'b'].map((name) => ({
+    ...table,
+    table: name,
+    size: 1,
+    scylla_manifests: [],
+  }));
+  const manifest = { cluster_name: '"index":[]', tokens: [], index, rack: 'last' };
+  const bytes = await encodeManifest(manifest);
+
+  expect(gunzipSync(bytes).toString()).toBe(`${JSON.stringify(manifest)}\n`);
+  expect(await decodeManifest(bytes)).toEqual(manifest);
 });
 
 test('only the exact names of manifests are taken for manifests', () => {
