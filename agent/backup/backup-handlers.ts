@@ -18,7 +18,7 @@ import { probeLocation } from './probe-location.ts';
 import { findBackupProtection, protect, release } from './protection.ts';
 import { sweep, withdraw } from './purge.ts';
 import type { NodeBackup } from './upload-state.ts';
-import { progressOf, upload } from './upload.ts';
+import { upload } from './upload.ts';
 
 export interface BackupParts {
   engine: Pick<Engine, 'describe' | 'tokens' | 'native'>;
@@ -41,7 +41,7 @@ export function backupHandlers({ engine, buckets, endpoints, transfers }: Backup
     const node = await engine.describe();
     if (node.hostId !== id.hostId) throw conflict(`this node is ${node.hostId}, not ${id.hostId}`);
     try {
-      const snapshot = await LocalSnapshot.read(node.dataDirectories, id.tag);
+      const snapshot = await LocalSnapshot.find(node.dataDirectories, id.tag);
       return await work({ bucket: await open(location, signal), id, snapshot, signal }, node);
     } catch (error) {
       // To the server, `unavailable` means that this node dropped out, not that its bucket did.
@@ -77,10 +77,9 @@ export function backupHandlers({ engine, buckets, endpoints, transfers }: Backup
 
     handleJob(operations.prepareUpload, async (request, { signal }) => {
       const tokens = await engine.tokens();
-      return withBackup(request, signal, async (backup, node) => {
-        const { index } = await prepare(backup, request, { ...node, tokens });
-        return { tables: index.map((entry) => progressOf(entry, backup.snapshot.table(entry))) };
-      }).catch((error: unknown) => {
+      return withBackup(request, signal, async (backup, node) => ({
+        tables: await prepare(backup, request, { ...node, tokens }),
+      })).catch((error: unknown) => {
         if (error instanceof StaleSnapshot) return { tables: [], stale: error.message };
         throw error;
       });

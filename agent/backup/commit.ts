@@ -7,7 +7,7 @@ import {
 import { together } from '../../common/concurrency.ts';
 import { formatTable } from '../../common/tables/table-name.ts';
 import type { Suspect } from '../../openapi/node-api/backup.ts';
-import { StaleSnapshot } from './local-snapshot.ts';
+import { StaleSnapshot, type Ledger } from './local-snapshot.ts';
 import { deleteUnlessProtected } from './protection.ts';
 import {
   checkProgress,
@@ -37,9 +37,12 @@ export async function commit(backup: NodeBackup, schemaFiles: SchemaFiles): Prom
   const { bucket, id, signal } = backup;
   const { manifest, isFinal } = await requireOwnManifest(backup);
   if (!isFinal) {
+    const index: ManifestTable[] = [];
+    for (const entry of manifest.index)
+      index.push(withChecksums(entry, await backup.snapshot.readLedger(entry)));
     const bytes = await encodeManifest({
       ...manifest,
-      index: manifest.index.map((entry) => withChecksums(backup, entry)),
+      index,
       drydock: manifest.drydock && { ...manifest.drydock, schema_files: schemaFiles },
     });
     await bucket.put(manifestKey({ ...id, kind: 'final' }), bytes, { signal });
@@ -47,8 +50,7 @@ export async function commit(backup: NodeBackup, schemaFiles: SchemaFiles): Prom
   await deleteUnlessProtected(bucket, manifestKey({ ...id, kind: 'temporary' }), { signal });
 }
 
-function withChecksums({ snapshot }: NodeBackup, entry: ManifestTable): ManifestTable {
-  const { stored } = snapshot.table(entry);
+function withChecksums(entry: ManifestTable, stored: Ledger): ManifestTable {
   const files = entry.files.map((name) => {
     const file = stored.get(name);
     if (file) return file;

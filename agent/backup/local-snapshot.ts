@@ -6,10 +6,9 @@ import { z } from 'zod';
 import type { TableDirectory } from '../../common/backup-format/bucket-layout.ts';
 import type { Checksum } from '../../common/backup-format/manifest.ts';
 import { MiB } from '../../common/byte-size.ts';
-import { mapSettled } from '../../common/concurrency.ts';
-import { codeOf, DrydockError, failed, messageOf } from '../../common/errors.ts';
+import { codeOf, DrydockError, failed, isAbsent, messageOf } from '../../common/errors.ts';
 import { groupBy } from '../../common/group-by.ts';
-import { formatTable } from '../../common/tables/table-name.ts';
+import { formatTable, type TableName } from '../../common/tables/table-name.ts';
 import { giveToNode } from '../engine/file-owner.ts';
 import { findSnapshots, type TableSnapshot } from '../engine/snapshot-directories.ts';
 import { lackingFile, type SSTableRule } from '../engine/sstable-rule.ts';
@@ -21,7 +20,6 @@ const LEDGER = 'drydock-stored.jsonl';
 /** What a snapshot directory holds beside SSTables. */
 export const SNAPSHOT_EXTRAS = [SNAPSHOT_MANIFEST, 'schema.cql', LEDGER];
 
-const TABLES_AT_ONCE = 16;
 const STATS_IN_A_TURN = 500;
 
 /** The snapshot can no longer become a sound backup; only a new one helps. */
@@ -40,6 +38,8 @@ const storedFile = z.object({
 const ledgerLine = z.array(storedFile);
 /** A file that the bucket holds. `sent` is false if it was there before. */
 export type StoredFile = Checksum & { name: string; sent: boolean };
+/** The files that have left a table's snapshot, by local name. */
+export type Ledger = ReadonlyMap<string, StoredFile>;
 
 /**
  * One table's snapshot. A file leaves it once the bucket has it, and a ledger keeps its checksum.
@@ -50,8 +50,6 @@ export class LocalTable implements TableDirectory {
   readonly keyspace: string;
   readonly table: string;
   readonly version: string;
-  /** By local name. */
-  readonly stored = new Map<string, StoredFile>();
   /** By name: the directory of each file that is still here. */
   readonly #directoryOf = new Map<string, string>();
   #ledgerPath: string;
@@ -68,16 +66,14 @@ export class LocalTable implements TableDirectory {
     const local = new LocalTable(snapshot);
     for (const directory of snapshot.directories) {
       // Subdirectories hold Cassandra's indexes, whose files have the same names as the table's.
-      for (const entry of await readdir(directory, { withFileTypes: true })) {
+      const entries = await readdir(directory, { withFileTypes: true }).catch((error: unknown) => {
+        throw isAbsent(error) ? goneSnapshot(snapshot) : error;
+      });
+      for (const entry of entries) {
         if (!entry.isDirectory()) local.#directoryOf.set(entry.name, directory);
       }
     }
-    if (local.#directoryOf.has(LEDGER)) {
-      local.#ledgerPath = local.pathOf(LEDGER);
-      for (const line of (await readFile(local.#ledgerPath, 'utf8')).split('\n')) {
-        for (const file of parseLedgerLine(line)) local.stored.set(file.name, file);
-      }
-    }
+    if (local.#directoryOf.has(LEDGER)) local.#ledgerPath = local.pathOf(LEDGER);
     return local;
   }
 
@@ -127,7 +123,6 @@ export class LocalTable implements TableDirectory {
         ? new StaleSnapshot(`the node's snapshot of ${formatTable(this)} is gone`)
         : failed(`the agent must be able to write in the snapshot: ${messageOf(error)}`, error);
     }
-    for (const file of files) this.stored.set(file.name, file);
     await this.#giveLedger();
     await this.remove(files);
   }
@@ -156,36 +151,61 @@ export class LocalTable implements TableDirectory {
   }
 }
 
-/** A node's snapshot. Tables are found on disk, so one that was dropped since is still here. */
-export class LocalSnapshot {
-  readonly #tables: LocalTable[];
+type WantedTable = Omit<TableDirectory, 'version'> & { version?: string };
 
-  private constructor(tables: LocalTable[]) {
+/**
+ * A node's snapshot. Tables are found on disk, so one that was dropped since is still here. It keeps
+ * nothing of their files, so that memory is needed only for the tables at hand.
+ */
+export class LocalSnapshot {
+  readonly #tables: TableSnapshot[];
+
+  private constructor(tables: TableSnapshot[]) {
     this.#tables = tables;
   }
 
-  static async read(dataDirectories: readonly string[], tag: string): Promise<LocalSnapshot> {
-    const found = (await findSnapshots(dataDirectories)).filter((table) => table.tag === tag);
-    return new LocalSnapshot(
-      await mapSettled(found, (table) => LocalTable.read(table), TABLES_AT_ONCE),
-    );
+  static async find(dataDirectories: readonly string[], tag: string): Promise<LocalSnapshot> {
+    const found = await findSnapshots(dataDirectories);
+    return new LocalSnapshot(found.filter((table) => table.tag === tag));
   }
 
-  table(wanted: Omit<TableDirectory, 'version'> & { version?: string }): LocalTable {
+  async readTable(wanted: WantedTable): Promise<LocalTable> {
+    return LocalTable.read(this.#table(wanted));
+  }
+
+  async readLedger(wanted: WantedTable): Promise<Ledger> {
+    const ledger = new Map<string, StoredFile>();
+    for (const directory of this.#table(wanted).directories) {
+      const text = await readFile(join(directory, LEDGER), 'utf8').catch((error: unknown) => {
+        if (isAbsent(error)) return '';
+        throw error;
+      });
+      for (const line of text.split('\n'))
+        for (const file of parseLedgerLine(line)) ledger.set(file.name, file);
+    }
+    return ledger;
+  }
+
+  #table(wanted: WantedTable): TableSnapshot {
     const found = this.#tables.find(
-      ({ keyspace, table, version }) =>
+      ({ keyspace, table, tableId }) =>
         table === wanted.table &&
         keyspace === wanted.keyspace &&
-        version === (wanted.version ?? version),
+        tableId === (wanted.version ?? tableId),
     );
     if (found) return found;
-    throw new StaleSnapshot(
-      `the node's snapshot of ${formatTable(wanted)} is gone, or the agent cannot see the data directory`,
-    );
+    throw goneSnapshot(wanted);
   }
 }
 
+function goneSnapshot(table: TableName): Error {
+  return new StaleSnapshot(
+    `the node's snapshot of ${formatTable(table)} is gone, or the agent cannot see the data directory`,
+  );
+}
+
 function parseLedgerLine(line: string): StoredFile[] {
+  if (line === '') return [];
   try {
     return ledgerLine.parse(JSON.parse(line));
   } catch {

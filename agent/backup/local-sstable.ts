@@ -14,13 +14,15 @@ import { EMPTY_CHECKSUM, extendChecksum } from '../bucket/checksum.ts';
 import { openToRead, readInto } from '../bucket/local-disk.ts';
 import { parseDigest } from '../sstable/components.ts';
 import { parseSSTableName } from '../sstable/file-name.ts';
-import type { LocalTable } from './local-snapshot.ts';
+import type { Ledger, LocalTable } from './local-snapshot.ts';
 
 const LARGEST_DIGEST = KiB;
 
 /** A file of the snapshot, and the plain key that it is bound for. */
 export interface Component {
   name: string;
+  /** Among the table's files in the manifest. */
+  position: number;
   /** `Data.db`, `Digest.crc32`, … */
   kind: string;
   key: string;
@@ -29,7 +31,6 @@ export interface Component {
 }
 
 export interface LocalSSTable {
-  table: LocalTable;
   hasUuidGeneration: boolean;
   components: Component[];
   size: number;
@@ -43,31 +44,49 @@ export function isDigest({ kind }: Component): boolean {
   return kind.startsWith('Digest.');
 }
 
+/** An SSTable that waits its turn, in as little memory as will do. */
+export interface PendingSSTable {
+  /** Of its components among the table's files. */
+  positions: number[];
+  size: number;
+}
+
 /** The SSTables of a table that the bucket is not yet known to hold. */
 export function pendingSSTables(
-  table: LocalTable,
-  entry: ManifestTable,
-  prefix: string,
-): LocalSSTable[] {
-  const files = entry.files.flatMap((name, position) => {
-    const parsed = parseSSTableName(name);
-    if (!parsed || table.stored.has(name)) return [];
-    const size = entry.drydock?.sizes[position] ?? 0;
-    const component = {
-      name,
-      kind: parsed.component,
-      key: prefix + name,
-      path: table.pathOf(name),
-      size,
-    };
-    return { parsed, component };
+  { files, drydock }: ManifestTable,
+  ledger: Ledger,
+): PendingSSTable[] {
+  const byBase = groupBy(files.keys(), (position) => {
+    const name = files[position] ?? '';
+    return ledger.has(name) ? undefined : parseSSTableName(name)?.base;
   });
-  return Array.from(groupBy(files, ({ parsed }) => parsed.base).values(), (group) => ({
-    table,
-    hasUuidGeneration: group.some(({ parsed }) => parsed.hasUuidGeneration),
-    components: group.map(({ component }) => component),
-    size: sumOf(group, ({ component }) => component.size),
+  byBase.delete(undefined);
+  return Array.from(byBase.values(), (positions) => ({
+    positions,
+    size: sumOf(positions, (position) => drydock?.sizes[position] ?? 0),
   }));
+}
+
+export function locateSSTable(
+  { positions, size }: PendingSSTable,
+  { entry, local }: { entry: ManifestTable; local: LocalTable },
+  prefix: string,
+): LocalSSTable {
+  let hasUuidGeneration = false;
+  const components = positions.map((position): Component => {
+    const name = entry.files[position] ?? '';
+    const parsed = parseSSTableName(name);
+    if (parsed?.hasUuidGeneration) hasUuidGeneration = true;
+    return {
+      name,
+      position,
+      kind: parsed?.component ?? '',
+      key: prefix + name,
+      path: local.pathOf(name),
+      size: entry.drydock?.sizes[position] ?? 0,
+    };
+  });
+  return { hasUuidGeneration, components, size };
 }
 
 /** What an SSTable's small components tell of it. */
@@ -95,7 +114,7 @@ export async function readSummary({ components }: LocalSSTable): Promise<Summary
   const metadata = components.find(({ kind }) => kind === METADATA_COMPONENT);
   const keyPlace = metadata && keyPlaceOf(await read(metadata, metadata.size));
   const digest = components.find(isDigest);
-  const bytes = digest && (await read(digest, LARGEST_DIGEST));
+  const bytes = digest && (await read(digest, Math.min(digest.size, LARGEST_DIGEST)));
   if (keyPlace || !bytes || digest.kind !== 'Digest.crc32') return { checksums, keyPlace };
   const dataCrc32 = parseDigest(bytes);
   if (dataCrc32 === undefined) throw rottenSSTable(`${digest.path} holds no CRC-32`);

@@ -7,10 +7,11 @@ import {
   type ManifestTable,
 } from '../../common/backup-format/manifest.ts';
 import { snapshotTagTime } from '../../common/backup-format/snapshot-tag.ts';
+import { together } from '../../common/concurrency.ts';
 import { sumOf } from '../../common/sum.ts';
 import { parseToken } from '../../common/tables/token.ts';
 import { MINUTE } from '../../common/time/duration.ts';
-import type { PrepareRequest } from '../../openapi/node-api/backup.ts';
+import type { PrepareRequest, TableUpload } from '../../openapi/node-api/backup.ts';
 import type { DatabaseNode } from '../../openapi/node-api/node.ts';
 import { listNodeManifests, type StoredManifest } from '../catalogue/manifests.ts';
 import { ruleOfBackup } from '../engine/backup-rule.ts';
@@ -21,6 +22,7 @@ import {
   checkSchemaFiles,
   findOwnManifest,
   listStoredFiles,
+  progressOf,
   type NodeBackup,
 } from './upload-state.ts';
 
@@ -33,7 +35,7 @@ export async function prepare(
   backup: NodeBackup,
   request: PrepareRequest,
   node: DatabaseNode & { tokens: string[] },
-): Promise<Manifest> {
+): Promise<TableUpload[]> {
   const { bucket, id, signal } = backup;
   const manifests = await listNodeManifests(bucket, id, { signal });
   const own = await findOwnManifest(backup, manifests);
@@ -41,7 +43,10 @@ export async function prepare(
     await checkSchemaFiles(backup, request.record.schema_files);
     const stored = await listStoredFiles(backup);
     await checkProgress(backup, own.manifest, stored, request.suspects, { mustBeDone: false });
-    return own.manifest;
+    const progress: TableUpload[] = [];
+    for (const entry of own.manifest.index)
+      progress.push(progressOf(entry, await backup.snapshot.readLedger(entry)));
+    return progress;
   }
 
   const rule = ruleOfBackup({ drydock: request.record });
@@ -73,7 +78,7 @@ export async function prepare(
   };
   const key = manifestKey({ ...id, kind: 'temporary' });
   await bucket.put(key, await encodeManifest(manifest), { signal });
-  return manifest;
+  return index.map((entry) => progressOf(entry, new Map()));
 }
 
 function isFrequent(tag: string, newestFirst: readonly StoredManifest[]): boolean {
@@ -89,9 +94,9 @@ async function indexTable(
   rule: SSTableRule,
 ): Promise<ManifestTable> {
   signal.throwIfAborted();
-  const local = snapshot.table(table);
+  const [local, ledger] = await together([snapshot.readTable(table), snapshot.readLedger(table)]);
   // Files have left the snapshot, so what remains is not the whole table.
-  if (local.stored.size > 0)
+  if (ledger.size > 0)
     throw new StaleSnapshot(`the temporary manifest is gone from ${bucket.name}`);
   const files = await local.index(rule);
   return {

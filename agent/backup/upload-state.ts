@@ -4,15 +4,23 @@ import {
   sizeProblem,
   type BackupRecord,
   type Manifest,
+  type ManifestTable,
 } from '../../common/backup-format/manifest.ts';
-import type { Suspect } from '../../openapi/node-api/backup.ts';
+import { together } from '../../common/concurrency.ts';
+import { sumOf } from '../../common/sum.ts';
+import type { Suspect, TableUpload } from '../../openapi/node-api/backup.ts';
 import type { NodeBackupId } from '../../openapi/node-api/catalogue.ts';
 import type { Bucket } from '../bucket/bucket.ts';
 import { checksumObject } from '../bucket/object-reads.ts';
 import { listNodeManifests, readManifest, type StoredManifest } from '../catalogue/manifests.ts';
 import { namesOf } from '../catalogue/node-files.ts';
 import { StoredFiles, type StoredDirectory } from '../catalogue/stored-files.ts';
-import { SNAPSHOT_MANIFEST, StaleSnapshot, type LocalSnapshot } from './local-snapshot.ts';
+import {
+  SNAPSHOT_MANIFEST,
+  StaleSnapshot,
+  type Ledger,
+  type LocalSnapshot,
+} from './local-snapshot.ts';
 
 /** One node's part of one backup, on its way to the bucket. */
 export interface NodeBackup {
@@ -99,14 +107,14 @@ export async function checkProgress(
   const { bucket, id, snapshot, signal } = backup;
   const mended: Suspect[] = [];
   for (const entry of manifest.index) {
-    const local = snapshot.table(entry);
-    const directory = stored.directory(tablePrefix(id, entry));
+    const [local, ledger] = await together([snapshot.readTable(entry), snapshot.readLedger(entry)]);
+    const directory = stored.take(tablePrefix(id, entry));
     const suspected = currentSuspects(suspects, directory);
     const stale = (name: string, problem: string): Error =>
       new StaleSnapshot(`${bucket.name}/${directory.prefix}${name} ${problem}`);
     for (const name of namesOf(entry)) {
       const localName = entry.scylla_manifests.includes(name) ? SNAPSHOT_MANIFEST : name;
-      const file = local.stored.get(localName);
+      const file = ledger.get(localName);
       if (!file) {
         local.pathOf(localName);
         if (mustBeDone) throw stale(name, 'was not uploaded');
@@ -122,6 +130,24 @@ export async function checkProgress(
     }
   }
   return mended;
+}
+
+/** A table's progress before this run moves anything. */
+export function progressOf(entry: ManifestTable, ledger: Ledger): TableUpload {
+  const { keyspace, table, size, files } = entry;
+  const stored = ledger.size === 0 ? [] : files.flatMap((name) => ledger.get(name) ?? []);
+  const skipped = stored.filter(({ sent }) => !sent);
+  return {
+    keyspace,
+    table,
+    size,
+    uploaded: sumOf(stored, (file) => (file.sent ? file.size : 0)),
+    skipped: sumOf(skipped, (file) => file.size),
+    failed: 0,
+    files: files.length,
+    skippedFiles: skipped.length,
+    versionedFiles: 0,
+  };
 }
 
 export async function checkSchemaFiles(

@@ -17,9 +17,16 @@ import { formatTable } from '../../common/tables/table-name.ts';
 import type { Suspect, TableUpload } from '../../openapi/node-api/backup.ts';
 import { RateLimiter } from '../bucket/rate-limiter.ts';
 import type { NameCache } from '../catalogue/name-cache.ts';
-import { findLastUses } from './file-history.ts';
+import type { StoredFiles } from '../catalogue/stored-files.ts';
+import { Backlog } from './backlog.ts';
+import { readHistories, TableHistory } from './file-history.ts';
 import { SNAPSHOT_MANIFEST, type LocalTable, type StoredFile } from './local-snapshot.ts';
-import { pendingSSTables, type LocalSSTable } from './local-sstable.ts';
+import {
+  locateSSTable,
+  pendingSSTables,
+  type LocalSSTable,
+  type PendingSSTable,
+} from './local-sstable.ts';
 import { canGoNatively, uploadNatively, type NativeRoute } from './native-upload.ts';
 import { planSSTable, type SSTablePlan } from './sstable-plan.ts';
 import { uploadSSTable, type Sender } from './sstable-upload.ts';
@@ -27,6 +34,7 @@ import { TransferSlots } from './transfer-slots.ts';
 import {
   currentSuspects,
   listStoredFiles,
+  progressOf,
   requireOwnManifest,
   type NodeBackup,
 } from './upload-state.ts';
@@ -41,37 +49,22 @@ export interface UploadSettings {
   trackProgress(current: () => TableUpload[]): void;
 }
 
-interface TableWork {
+interface Table {
   entry: ManifestTable;
-  local: LocalTable;
-  view: Pick<Sender, 'stored' | 'lastUses' | 'suspects'>;
-  sstables: LocalSSTable[];
+  history: TableHistory;
   progress: TableUpload;
   /** Of the encrypted SSTables that this run has looked at. */
   keyPlaces: Set<KeyPlace>;
 }
 
+/** A table whose turn has come. */
+interface TableWork extends Table, Pick<Sender, 'stored' | 'suspects'> {
+  local: LocalTable;
+}
+
 const SSTABLES_COMPARED_AT_ONCE = 16;
 // Enough to fill the slots from one table, and few enough that waiting plans take little memory.
 const SSTABLES_BEGUN_IN_A_TABLE = 128;
-
-/** A table's progress before this run moves anything. */
-export function progressOf(entry: ManifestTable, local: LocalTable): TableUpload {
-  const { keyspace, table, size, files } = entry;
-  const stored = files.flatMap((name) => local.stored.get(name) ?? []);
-  const skipped = stored.filter(({ sent }) => !sent);
-  return {
-    keyspace,
-    table,
-    size,
-    uploaded: sumOf(stored, (file) => (file.sent ? file.size : 0)),
-    skipped: sumOf(skipped, (file) => file.size),
-    failed: 0,
-    files: files.length,
-    skippedFiles: skipped.length,
-    versionedFiles: 0,
-  };
-}
 
 /** Moves the snapshot's files to the bucket. Gives notices for the operator. */
 export async function upload(backup: NodeBackup, settings: UploadSettings): Promise<string[]> {
@@ -80,48 +73,39 @@ export async function upload(backup: NodeBackup, settings: UploadSettings): Prom
     requireOwnManifest(backup),
     listStoredFiles(backup),
   ]);
-  const tables = manifest.index.map((entry) => {
-    const local = snapshot.table(entry);
-    return { entry, local, progress: progressOf(entry, local) };
-  });
-  settings.trackProgress(() => tables.map(({ progress }) => progress));
+  const tables: Table[] = [];
+  for (const entry of manifest.index) {
+    const ledger = await snapshot.readLedger(entry);
+    const history = new TableHistory(entry, (name) => !ledger.has(name));
+    tables.push({ entry, history, progress: progressOf(entry, ledger), keyPlaces: new Set() });
+  }
+  trackProgress(settings, tables);
 
-  const [lastUses] = await together([
-    findLastUses(backup, tables, earlier, stored, settings.names),
+  await together([
+    readHistories(backup, tables, earlier, settings.names),
     bucket
       .discardUnfinished(nodeFilesPrefix(id), Date.now(), { signal })
       .catch((error: unknown) => {
         settings.log.warn(`cannot discard unfinished uploads: ${messageOf(error)}`);
       }),
   ]);
-  const work = tables.map((table): TableWork => {
-    const directory = stored.directory(tablePrefix(id, table.entry));
-    const view = {
-      stored: directory,
-      lastUses: lastUses.get(directory.prefix) ?? new Map(),
-      // An archived copy would make this backup as unreadable as itself.
-      suspects: new Set([
-        ...currentSuspects(settings.suspects, directory).keys(),
-        ...directory.archived,
-      ]),
-    };
-    return {
-      ...table,
-      view,
-      keyPlaces: new Set(),
-      sstables: pendingSSTables(table.local, table.entry, directory.prefix),
-    };
-  });
-  return [...(await new NodeUpload(backup, settings).run(work)), ...encryptionNotices(work)];
+  const notices = await new NodeUpload(backup, stored, settings).run(tables);
+  return [...notices, ...encryptionNotices(tables)];
 }
 
-function encryptionNotices(tables: TableWork[]): string[] {
-  const namesOf = (some: TableWork[]): string[] => some.map(({ entry }) => formatTable(entry));
+/** A job outlives its work by up to a day, and so does all that this closure can reach. */
+function trackProgress(settings: UploadSettings, tables: Table[]): void {
+  const all = tables.map(({ progress }) => progress);
+  settings.trackProgress(() => all);
+}
+
+function encryptionNotices(tables: Table[]): string[] {
+  const namesOf = (some: Table[]): string[] => some.map(({ entry }) => formatTable(entry));
   // What an earlier run stored has left the snapshot, and only its sizes tell.
   const encrypted = tables.filter(
-    ({ keyPlaces, local }) =>
+    ({ keyPlaces, entry: { files, drydock } }) =>
       keyPlaces.size > 0 ||
-      [...local.stored.values()].some(({ name, size }) => looksLikeEncryptedDigest(name, size)),
+      files.some((name, position) => looksLikeEncryptedDigest(name, drydock?.sizes[position])),
   );
   if (encrypted.length === 0) return [];
   const notice = `${keysAreNotInBackup(namesOf(encrypted))}; keep a copy of the key files, or the keys in their service, for as long as the backup`;
@@ -135,16 +119,23 @@ function encryptionNotices(tables: TableWork[]): string[] {
   ];
 }
 
-/** All tables share the node's pools, so that none waits for another to finish. */
+/** Tables share the node's pools, so that none waits for another's last files. */
 class NodeUpload {
   readonly #backup: NodeBackup;
-  readonly #shared: Omit<Sender, keyof TableWork['view']>;
+  readonly #shared: Omit<Sender, 'stored' | 'suspects' | 'lastUses'>;
+  readonly #stored: StoredFiles;
+  readonly #suspects: Suspect[];
+  readonly #backlog = new Backlog();
   readonly #native: NativeRoute | undefined;
   readonly #comparing = pLimit(SSTABLES_COMPARED_AT_ONCE);
   readonly #failure = new AbortController();
   readonly #notices = new Set<string>();
 
-  constructor(backup: NodeBackup, { transfers, rateLimit, native }: UploadSettings) {
+  constructor(
+    backup: NodeBackup,
+    stored: StoredFiles,
+    { transfers, rateLimit, native, suspects }: UploadSettings,
+  ) {
     const signal = AbortSignal.any([backup.signal, this.#failure.signal]);
     setMaxListeners(0, signal);
     this.#backup = { ...backup, signal };
@@ -155,37 +146,70 @@ class NodeUpload {
       rateLimiter: new RateLimiter(rateLimit),
       signal,
     };
+    this.#stored = stored;
+    this.#suspects = suspects;
     this.#native = native;
   }
 
-  async run(tables: TableWork[]): Promise<string[]> {
-    await Promise.allSettled(
-      tables.map((table) => this.#guarded(table, () => this.#uploadTable(table))),
-    );
-    this.#backup.signal.throwIfAborted();
+  async run(tables: Table[]): Promise<string[]> {
+    const { signal } = this.#backup;
+    const begun: Promise<void>[] = [];
+    // The largest first, so that small ones even out the end.
+    for (const table of tables.toSorted((a, b) => b.entry.size - a.entry.size)) {
+      const { entry } = table;
+      await this.#backlog.admit(entry, entry.files.length);
+      if (signal.aborted) break;
+      const end = (): void => this.#backlog.finish(entry);
+      begun.push(this.#guarded(table, () => this.#uploadTable(table)).then(end, end));
+    }
+    await Promise.all(begun);
+    signal.throwIfAborted();
     return [...this.#notices];
   }
 
-  async #uploadTable(table: TableWork): Promise<void> {
-    const { local, progress } = table;
-    await local.remove(local.stored.values());
+  async #uploadTable(waiting: Table): Promise<void> {
+    const { table, sstables, hasManifest } = await this.#begin(waiting);
+    const { progress } = table;
     const left = await mapSettled(
-      table.sstables.toSorted((a, b) => b.size - a.size),
+      sstables.sort((a, b) => b.size - a.size),
       (sstable) => this.#guarded(table, () => this.#uploadOrLeave(table, sstable)),
       SSTABLES_BEGUN_IN_A_TABLE,
     );
     await this.#uploadLeft(table, left.flat());
-    await this.#shared.slots.forFile({ size: 0 })(() => this.#storeSnapshotManifest(table));
+    if (!hasManifest)
+      await this.#shared.slots.forFile({ size: 0 })(() => this.#storeSnapshotManifest(table));
     progress.startedAt ??= Date.now();
     progress.completedAt = Date.now();
   }
 
+  async #begin(
+    table: Table,
+  ): Promise<{ table: TableWork; sstables: PendingSSTable[]; hasManifest: boolean }> {
+    const { id, snapshot } = this.#backup;
+    const { entry } = table;
+    const [local, ledger] = await together([snapshot.readTable(entry), snapshot.readLedger(entry)]);
+    await local.remove(ledger.values());
+    this.#backlog.finish(entry, ledger.size);
+    const stored = this.#stored.take(tablePrefix(id, entry));
+    // An archived copy would make this backup as unreadable as itself.
+    const suspects = new Set([
+      ...currentSuspects(this.#suspects, stored).keys(),
+      ...stored.archived,
+    ]);
+    return {
+      table: { ...table, local, stored, suspects },
+      sstables: pendingSSTables(entry, ledger),
+      hasManifest: ledger.has(SNAPSHOT_MANIFEST),
+    };
+  }
+
   /** Gives the plan back if the SSTable is left for the database to upload. */
-  async #uploadOrLeave(table: TableWork, sstable: LocalSSTable): Promise<SSTablePlan[]> {
+  async #uploadOrLeave(table: TableWork, pending: PendingSSTable): Promise<SSTablePlan[]> {
     const plan = await this.#comparing(async () => {
       this.#backup.signal.throwIfAborted();
       table.progress.startedAt ??= Date.now();
-      const planned = await planSSTable(this.#senderFor(table), sstable);
+      const sstable = locateSSTable(pending, table, table.stored.prefix);
+      const planned = await planSSTable(this.#senderFor(table, sstable), sstable);
       if (planned.keyPlace) table.keyPlaces.add(planned.keyPlace);
       if (planned.steps.some(({ action }) => action !== 'reuse')) return planned;
       await this.#send(table, planned);
@@ -228,7 +252,7 @@ class NodeUpload {
     this.#backup.signal.throwIfAborted();
     const { progress } = table;
     const files = await uploadSSTable(
-      this.#senderFor(table),
+      this.#senderFor(table, plan.sstable),
       plan,
       (bytes) => (progress.uploaded += bytes),
     );
@@ -236,12 +260,15 @@ class NodeUpload {
     await this.#record(table, files);
   }
 
-  #senderFor({ view }: TableWork): Sender {
-    return { ...this.#shared, ...view };
+  #senderFor({ stored, suspects, history }: TableWork, { components }: LocalSSTable): Sender {
+    return { stored, suspects, lastUses: history.lastUses(components, stored), ...this.#shared };
   }
 
-  async #record({ local, progress }: TableWork, files: StoredFile[]): Promise<void> {
+  async #record({ entry, local, stored, progress }: TableWork, files: StoredFile[]): Promise<void> {
     await local.markStored(files);
+    // A table's last large files can take hours, and meanwhile the rest should take no memory.
+    for (const { name } of files) stored.sizes.delete(name);
+    this.#backlog.finish(entry, files.length);
     const skipped = files.filter(({ sent }) => !sent);
     progress.skipped += sumOf(skipped, ({ size }) => size);
     progress.skippedFiles += skipped.length;
@@ -250,17 +277,14 @@ class NodeUpload {
   async #storeSnapshotManifest({ entry, local }: TableWork): Promise<void> {
     const { bucket, id, signal } = this.#backup;
     const [name] = entry.scylla_manifests;
-    if (name === undefined || local.stored.has(SNAPSHOT_MANIFEST)) return;
+    if (name === undefined) return;
     const path = local.pathOf(SNAPSHOT_MANIFEST);
     const checksum = await bucket.put(tablePrefix(id, entry) + name, { path }, { signal });
     await local.markStored([{ name: SNAPSHOT_MANIFEST, ...checksum, sent: true }]);
   }
 
   /** The first failure ends the node's upload, and is the one reported. */
-  async #guarded<Result>(
-    { entry, progress }: TableWork,
-    work: () => Promise<Result>,
-  ): Promise<Result> {
+  async #guarded<Result>({ entry, progress }: Table, work: () => Promise<Result>): Promise<Result> {
     try {
       return await work();
     } catch (error) {

@@ -96,7 +96,8 @@ export class BucketCatalogue {
       if (withdrawn) return { ...node, kind: 'withdrawn' };
       if (!final) return { ...node, kind: 'temporary' };
 
-      const manifest = await tryReadManifest(bucket, final, options).catch((error: unknown) => {
+      const reading = { ...options, withoutFiles: true };
+      const manifest = await tryReadManifest(bucket, final, reading).catch((error: unknown) => {
         if (kindOf(error) !== 'not_found') throw error;
       });
       // Only a deletion that began after the listing takes a final manifest away.

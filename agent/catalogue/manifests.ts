@@ -5,7 +5,11 @@ import {
   type ManifestId,
   type NodeTree,
 } from '../../common/backup-format/bucket-layout.ts';
-import { decodeManifest, type Manifest } from '../../common/backup-format/manifest.ts';
+import {
+  decodeManifest,
+  type DecodeOptions,
+  type Manifest,
+} from '../../common/backup-format/manifest.ts';
 import { DrydockError, messageOf } from '../../common/errors.ts';
 import type { Bucket, CallOptions, StoredObject } from '../bucket/bucket.ts';
 import { readObject } from '../bucket/object-reads.ts';
@@ -44,10 +48,10 @@ export function listNodeManifests(
 export async function readManifest(
   bucket: Bucket,
   id: ManifestId,
-  options?: CallOptions,
+  options?: CallOptions & DecodeOptions,
 ): Promise<Manifest> {
   const key = manifestKey(id);
-  return decodeManifest(await readObject(bucket, key, options)).catch((error: unknown) => {
+  return decodeManifest(await readObject(bucket, key, options), options).catch((error: unknown) => {
     throw new UnreadableManifest(`${bucket.name}/${key}`, error);
   });
 }
@@ -56,7 +60,7 @@ export async function readManifest(
 export function tryReadManifest(
   bucket: Bucket,
   id: ManifestId,
-  options?: CallOptions,
+  options?: CallOptions & DecodeOptions,
 ): Promise<Manifest | UnreadableManifest> {
   return readManifest(bucket, id, options).catch((error: unknown) => {
     if (error instanceof UnreadableManifest) return error;

@@ -44,6 +44,16 @@ export async function readNodeFiles(
   id: NodeBackupId,
   options: NodeFilesOptions = {},
 ): Promise<{ manifest: Manifest; tables: BackupTable[] }> {
+  const { manifest, tables } = await readTableByTable(bucket, id, options);
+  return { manifest, tables: [...tables] };
+}
+
+/** The same for one pass, in which only the table at hand takes memory for each file. */
+export async function readTableByTable(
+  bucket: Bucket,
+  id: NodeBackupId,
+  options: NodeFilesOptions,
+): Promise<{ manifest: Manifest; tables: Iterable<BackupTable> }> {
   const { signal, selects = () => true } = options;
   const manifest =
     options.manifest ?? (await readManifest(bucket, { ...id, kind: 'final' }, { signal }));
@@ -52,14 +62,14 @@ export async function readNodeFiles(
   const [only] = entries.length === 1 ? entries : [];
   const prefix = only ? tablePrefix(id, only) : nodeFilesPrefix(id);
   const stored = await StoredFiles.list(bucket, prefix, { signal });
-  return {
-    manifest,
-    tables: entries.map((entry) => ({ entry, files: resolveFiles(id, entry, stored) })),
-  };
+  function* tables(): Iterable<BackupTable> {
+    for (const entry of entries) yield { entry, files: resolveFiles(id, entry, stored) };
+  }
+  return { manifest, tables: tables() };
 }
 
 function resolveFiles(id: NodeBackupId, entry: ManifestTable, stored: StoredFiles): BackupFile[] {
-  const directory = stored.directory(tablePrefix(id, entry));
+  const directory = stored.take(tablePrefix(id, entry));
   return entry.files.map((name, position) => {
     const storedName = directory.nameFor(name, id.tag);
     return {

@@ -7,7 +7,12 @@ import type { NodeBackupId } from '../../openapi/node-api/catalogue.ts';
 import type { BatchSource, SourceIndex, StoredSSTable } from '../../openapi/node-api/restore.ts';
 import type { Bucket } from '../bucket/bucket.ts';
 import { readObject, requireThawed } from '../bucket/object-reads.ts';
-import { readNodeFiles, type BackupFile, type BackupTable } from '../catalogue/node-files.ts';
+import {
+  readNodeFiles,
+  readTableByTable,
+  type BackupFile,
+  type BackupTable,
+} from '../catalogue/node-files.ts';
 import { sampleKeyPlaces } from '../catalogue/stored-encryption.ts';
 import { lackingFile, type SSTableRule } from '../engine/sstable-rule.ts';
 import { parseSSTableName } from '../sstable/file-name.ts';
@@ -28,7 +33,7 @@ export async function indexSource(
   { rule, signal }: { rule: SSTableRule; signal: AbortSignal },
 ): Promise<SourceIndex> {
   const names = new Set(wanted.map(formatTable));
-  const { manifest, tables } = await readNodeFiles(bucket, id, {
+  const { manifest, tables } = await readTableByTable(bucket, id, {
     signal,
     selects: (table) => names.has(formatTable(table)),
   });

@@ -187,6 +187,21 @@ describe('mending', () => {
 });
 
 describe("the node's files", () => {
+  test('of a further table wait while thousands are still to go, and are not forgotten', async () => {
+    const world = createWorld({ dcs: ['dc1'], tables: ['shop.carts', TABLE] });
+    world.node().write('shop.carts', sstable(1, 'carts'));
+    for (let generation = 1; generation <= 830; generation++)
+      world.node().write(TABLE, sstable(generation, 'rows'));
+
+    const { tag } = await world.backUp(world.addTask());
+
+    const puts = world.calls.filter(
+      ({ operation, key }) => operation === 'put' && key.includes('-big-'),
+    );
+    expect(puts.findIndex(({ key }) => key.includes('/carts/'))).toBeGreaterThan(150);
+    await world.expectRestorable(tag);
+  });
+
   test('a Data.db that does not match its digest is reported, not stored', async () => {
     const world = createWorld();
     world.node(1).write(TABLE, sstable(1, Buffer.alloc(2.5 * MiB, 'x')));
