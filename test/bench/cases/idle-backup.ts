@@ -96,11 +96,11 @@ async function restoreUsage(rig: Rig) {
   });
   for (let index = 0; index < TABLES; index++)
     rig.simulator.execute(`TRUNCATE ${KEYSPACE}.t${index}`);
+  await rig.agent.restart();
   const backups = await rig.api('GET', `backups?locations=${LOCATION}`);
   const tags = backups.flatMap((task: any) =>
     task.snapshot_info.map((one: any) => one.snapshot_tag),
   );
-  await rig.agent.restart();
   const usage = await usageOf(rig.agent, () =>
     rig.runTask('restore', {
       location: [LOCATION],

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { JsonInPieces } from '../../../common/backup-format/json-in-pieces.ts';
 
-const text = fc.string({ unit: fc.constantFrom(...'"\\[]{},aé'), maxLength: 5 });
+const text = fc.string({ unit: fc.constantFrom(...'"\\[]{},aé'.split('')), maxLength: 5 });
 const value = fc.oneof(text, fc.jsonValue({ maxDepth: 2 }));
 const item = fc.dictionary(fc.oneof(text, fc.constant('at')), value, { maxKeys: 3 });
 const list = fc.array(fc.oneof(item, value), { maxLength: 4 });
