@@ -7,8 +7,9 @@ import {
 import { together } from '../../common/concurrency.ts';
 import { formatTable } from '../../common/tables/table-name.ts';
 import type { Suspect } from '../../openapi/node-api/backup.ts';
+import type { Bucket } from '../bucket/bucket.ts';
 import { markKey } from './encryption-marks.ts';
-import { StaleSnapshot } from './local-snapshot.ts';
+import { StaleSnapshot, type Ledger } from './local-snapshot.ts';
 import { deleteUnlessProtected } from './protection.ts';
 import {
   checkProgress,
@@ -44,9 +45,12 @@ export async function commit(backup: NodeBackup, schemaFiles: SchemaFiles): Prom
       await markKey(bucket, { signal });
       keyIds.push(ownKey);
     }
+    const index: ManifestTable[] = [];
+    for (const entry of manifest.index)
+      index.push(withChecksums(entry, await backup.snapshot.readLedger(entry), bucket, keyIds));
     const bytes = await encodeManifest({
       ...manifest,
-      index: manifest.index.map((entry) => withChecksums(backup, entry, keyIds)),
+      index,
       drydock_keys: bucket.encryption && keyIds,
       drydock: manifest.drydock && { ...manifest.drydock, schema_files: schemaFiles },
     });
@@ -57,11 +61,11 @@ export async function commit(backup: NodeBackup, schemaFiles: SchemaFiles): Prom
 
 /** Adds to `keyIds` those that the table's files need besides. */
 function withChecksums(
-  { snapshot, bucket: { encryption } }: NodeBackup,
   entry: ManifestTable,
+  stored: Ledger,
+  { encryption }: Bucket,
   keyIds: string[],
 ): ManifestTable {
-  const { stored } = snapshot.table(entry);
   const files = entry.files.map((name) => {
     const file = stored.get(name);
     if (file) return file;

@@ -5,7 +5,11 @@ import {
   type ManifestId,
   type NodeTree,
 } from '../../common/backup-format/bucket-layout.ts';
-import { decodeManifest, type Manifest } from '../../common/backup-format/manifest.ts';
+import {
+  decodeManifest,
+  type DecodeOptions,
+  type Manifest,
+} from '../../common/backup-format/manifest.ts';
 import { DrydockError, invalid, messageOf } from '../../common/errors.ts';
 import type { Bucket, CallOptions, StoredObject } from '../bucket/bucket.ts';
 import { keepIfUndecryptable, Undecryptable } from '../bucket/checksum.ts';
@@ -55,7 +59,7 @@ export function listNodeManifests(
 export async function readManifest(
   bucket: Bucket,
   id: ManifestId,
-  options?: CallOptions,
+  options?: CallOptions & DecodeOptions,
 ): Promise<Manifest> {
   const key = manifestKey(id);
   const path = `${bucket.name}/${key}`;
@@ -63,7 +67,7 @@ export async function readManifest(
   try {
     if (bytes instanceof Undecryptable) throw bytes;
     if (startsLikeAgeFile(bytes)) throw new Undecryptable(path, 'other key');
-    const manifest = await decodeManifest(bytes);
+    const manifest = await decodeManifest(bytes, options);
     if (bucket.encryption) requireOwnPlace(manifest, id);
     return manifest;
   } catch (error) {
@@ -87,7 +91,7 @@ function requireOwnPlace(manifest: Manifest, id: ManifestId): void {
 export function tryReadManifest(
   bucket: Bucket,
   id: ManifestId,
-  options?: CallOptions,
+  options?: CallOptions & DecodeOptions,
 ): Promise<Manifest | UnreadableManifest> {
   return readManifest(bucket, id, options).catch((error: unknown) => {
     if (error instanceof UnreadableManifest) return error;
