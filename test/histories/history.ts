@@ -9,7 +9,7 @@ import { flush, playNodeStep } from './node-steps.ts';
 import type { Plan } from './plan.ts';
 import { Restore, type Backup } from './restore.ts';
 import { describeStep, NODES, type Step } from './steps.ts';
-import { readSaved } from './verdict.ts';
+import { readReplicas, readSaved } from './verdict.ts';
 import { SHORT_TTL } from './writes.ts';
 
 export interface Outcome {
@@ -127,6 +127,13 @@ class History {
     const location = `localstorage:${this.#bucket}`;
     const where = { location: [location], rate_limit: ['0'] };
     const isDrilled = this.#backups.length === 1;
+    // A 1-1 restore brings back the replicas' differences, which samples mend just after the snapshot.
+    const isRestoredOneToOne = plan.steps.some(
+      (step) =>
+        step.kind === 'restore' && step.way === '1-1' && step.backup === this.#backups.length + 1,
+    );
+    if (isRestoredOneToOne) await this.#awaitExpiry();
+    const replicas = isRestoredOneToOne ? await readReplicas(cluster, plan.keyspace) : undefined;
     const progress = await cluster.runTask('backup', {
       ...where,
       keyspace: [plan.keyspace, ...(isDrilled ? [BUSY] : [])],
@@ -137,7 +144,7 @@ class History {
     if (isDrilled)
       await cluster.runTask('drill', { ...where, keyspace: plan.seed % 4 === 1 ? [] : [BUSY] });
     await this.#awaitExpiry();
-    const saved = await readSaved(cluster, plan.keyspace);
+    const saved = await readSaved(cluster, plan.keyspace, replicas);
     this.#backups.push({ ...saved, location, tag: progress.snapshot_tag });
   }
 

@@ -22,13 +22,26 @@ export interface Saved {
   tables: Map<string, SavedTable>;
 }
 
+/** By table: each node's own rows. It mends nothing. */
+export async function readReplicas(cluster: LivedCluster, keyspace: string) {
+  const reader = await RowReader.of(cluster, keyspace);
+  const replicas = new Map<string, Row[][]>();
+  for (const table of (await readSchema(cluster, keyspace)).tables)
+    replicas.set(table.name, await reader.ofEachNode(table));
+  return replicas;
+}
+
 /** Call it after the backup: it mends replicas that differ, and the backup should hold them as they were. */
-export async function readSaved(cluster: LivedCluster, keyspace: string): Promise<Saved> {
+export async function readSaved(
+  cluster: LivedCluster,
+  keyspace: string,
+  replicas?: Map<string, Row[][]>,
+): Promise<Saved> {
   const { statements, tables } = await readSchema(cluster, keyspace);
   const reader = await RowReader.of(cluster, keyspace);
   const saved: Saved = { statements, tables: new Map() };
   for (const table of tables) {
-    const ofNodes = await reader.ofEachNode(table);
+    const ofNodes = replicas?.get(table.name) ?? [];
     saved.tables.set(table.name, { table, ofNodes, merged: await reader.merged(table) });
   }
   return saved;
