@@ -1,11 +1,20 @@
 import { invalid } from '../../../common/errors.ts';
+import { formatTable, type TableName } from '../../../common/tables/table-name.ts';
 import { MINUTE } from '../../../common/time/duration.ts';
 import { repeats } from '../../scheduler/schedule.ts';
 import type { Admission, RunContext } from '../../scheduler/task-kind.ts';
-import { readTruncation, type TruncationRecord } from './changes/truncation-record.ts';
+import type { Store } from '../../store/store.ts';
+import { readLeftovers } from './changes/leftovers.ts';
+import {
+  noteGivenUp,
+  readTruncation,
+  saveTruncation,
+  truncationRecords,
+  type TruncationRecord,
+} from './changes/truncation-record.ts';
 import { Ledger } from './ledger.ts';
 import type { RestoreOptions } from './options.ts';
-import type { RestoreNeeds } from './run-state.ts';
+import type { RestoreNeeds, Run } from './run-state.ts';
 
 // A confirmation stands for one restore, now. These keep it from being used for another.
 
@@ -25,12 +34,10 @@ export async function admitTruncation(
     throw invalid(
       `a restore with --truncate stays with the server that it was confirmed on; ${NEW_RESTORE}`,
     );
-  if (
-    action === 'save' &&
-    (repeats(schedule) || (schedule.startDate ?? 0) > clock.now() + CLOCK_SKEW_MS)
-  ) {
+  const startsLater = (schedule.startDate ?? 0) > clock.now() + CLOCK_SKEW_MS;
+  if (action === 'save' && (repeats(schedule) || schedule.window.length > 0 || startsLater)) {
     throw invalid(
-      'truncate: it runs once, and at once, so it takes no --cron, --interval or later --start-date',
+      'truncate: it runs once, and at once, so it takes no --cron, --interval, --window or later --start-date',
     );
   }
   const record = await readTruncation(store, task);
@@ -51,16 +58,55 @@ export async function beginTruncatingRun(
   context: RunContext<RestoreOptions>,
 ): Promise<void> {
   const { checkpoints, properties } = context;
-  if (!properties.truncate) return;
+  if (!properties.truncate) return holdBackIfSuperseded(store, context);
   requireConfirmation(properties);
   const record = await readTruncation(store, context);
   refuseSuperseded(record);
+  // That it has a record tells a later restore that this one has had a run.
+  await saveTruncation(store, context, record);
   if (record.loadHasBegun && !properties.continue) throw notFromScratch();
   if (record.loadHasBegun && (await Ledger.open(checkpoints, '')).state.startedAt === undefined) {
     throw invalid(
       `this restore has finished or was abandoned, and --truncate holds for one restore only; ${NEW_RESTORE}`,
     );
   }
+}
+
+/**
+ * Call before a TRUNCATE. The retry of an unfinished restore would otherwise truncate the table
+ * again, or load its own backup into it. One that has not run yet is the later wish, and stays.
+ */
+export async function supersedeOthers(
+  { cluster, context, needs }: Run,
+  table: TableName,
+): Promise<void> {
+  const { clusterId } = context;
+  const { store, tasks, journal, clock } = needs;
+  const name = formatTable(table);
+  const others = (await readLeftovers(journal, cluster)).holders.get(name) ?? [];
+  const taskIds = new Set(others.map(({ taskId }) => taskId));
+  for (const { id, properties } of await tasks.tasksOfType(clusterId, 'restore')) {
+    const isConfirmed = Object.keys(properties.truncate_tables ?? {}).includes(name);
+    if (isConfirmed && (await store.get(truncationRecords, clusterId, id))) taskIds.add(id);
+  }
+  taskIds.delete(context.taskId);
+  for (const taskId of taskIds) {
+    const other = { clusterId, taskId };
+    const record = await readTruncation(store, other);
+    await saveTruncation(store, other, { supersededBy: context.taskId, ...record });
+    await noteGivenUp(store, other, clock.now());
+  }
+}
+
+/** Only a person can have an unfinished restore load its backup into what `--truncate` has put right. */
+async function holdBackIfSuperseded(store: Store, context: RunContext<unknown>): Promise<void> {
+  const { supersededBy } = await readTruncation(store, context);
+  if (!supersededBy) return;
+  if (context.trigger !== 'manual')
+    throw invalid(
+      `restore/${supersededBy} has truncated tables of this restore since; "sctool start" loads this backup into them again, and "sctool restore rollback" gives it up`,
+    );
+  await store.delete(truncationRecords, context.clusterId, context.taskId);
 }
 
 export function requireConfirmation({ truncate, truncate_tables }: RestoreOptions): void {

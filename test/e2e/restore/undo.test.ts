@@ -174,6 +174,7 @@ describe('--truncate', () => {
     for (const flags of [
       ['--cron', '@daily'],
       ['--start-date', 'now+1h'],
+      ['--window', '23:00,06:00'],
     ]) {
       expect((await d.sctool(...truncateLine(), '--yes', ...flags)).stderr).toContain(
         'it runs once',
@@ -295,6 +296,62 @@ describe('--truncate', () => {
     expect(await refusedStart(task)).toContain("has truncated this restore's tables since");
   });
 
+  test('a second try says how to get back what the first one truncated', async () => {
+    const { progress } = await failedAtLoad();
+    const { run } = await d.runTask('restore', await confirmed());
+    expect(run.notices.join()).toContain(
+      `to get back what it held, run: ${progress.truncation.undo[0]}`,
+    );
+  });
+
+  test('a first try that failed before its TRUNCATE does not go on after a second', async () => {
+    const mend = d.sim.rest.fail('POST /storage_service/snapshots', { times: Infinity });
+    const first = await d.startTask('restore', await confirmed());
+    await d.waitForStatus(first, 'ERROR').finally(mend);
+
+    await d.runTask('restore', await confirmed({ no_safety_backup: true }));
+
+    expect(await refusedStart(first)).toContain("has truncated this restore's tables since");
+  });
+
+  test("an earlier restore's retry does not bring the mistake back", async () => {
+    const { snapshot_tag } = await backUp(d, { keyspace: ['shop'], location: backup.location });
+    const properties = await confirmed({ no_safety_backup: true });
+    const stopFailing = d.sim.loads.fail('', { times: Infinity });
+    const gate = d.sim.cql.hold(/^TRUNCATE/);
+    const earlier = await d.startTask(
+      'restore',
+      { ...backup, snapshot_tag, restore_tables: true, keyspace: [ORDERS] },
+      { schedule: { num_retries: 1, retry_wait: '2s' } },
+    );
+    await d.waitFor(earlier, ({ run }) => run.status !== 'NEW');
+    const task = await d.startTask('restore', properties);
+    await gate.reached().finally(stopFailing);
+    const failed = (await d.progress(earlier)).run.id;
+    gate.release();
+    await d.waitForStatus(task, 'DONE');
+
+    const { run } = await d.waitFor(
+      earlier,
+      ({ run }) => run.id !== failed && ['DONE', 'ERROR'].includes(run.status),
+    );
+
+    await d.expectRows(ORDERS, rows);
+    expect(run.cause).toContain('has truncated tables of this restore since');
+    await startAgain(d, earlier);
+  });
+
+  test("warns of another cluster's backup", async () => {
+    const staging = await d.addCluster({ nodes: 1, scylla: SMALL });
+    staging.sim.createTable(CARTS);
+    const location = [`${backup.location[0]}/staging`];
+    await backUp(staging, { location });
+    const { warnings } = await dryRun(
+      truncating({ location, snapshot_tag: 'latest', keyspace: [CARTS] }),
+    );
+    expect(warnings.join()).toContain(`is of another cluster, ${staging.id}`);
+  });
+
   test('a rollback says how to get the rows back', async () => {
     const { progress } = await failedAtLoad();
     const { run } = await d.runTask('restore', { rollback: true });
@@ -359,6 +416,16 @@ describe('--at', () => {
     const { stdout, stderr } = await runSctool([...line, '--wait'], options);
     expect(stderr).toMatch(point);
     expect((await runSctool(['progress', stdout.trim()], options)).stdout).toMatch(point);
+  });
+
+  test("goes by the tag if the nodes' clocks are behind it", async () => {
+    setTimes(
+      backup.snapshot_tag,
+      ',"snapshot_began":"2020-03-07T12:59:30Z","snapshot_ended":"2020-03-07T12:59:31Z"',
+    );
+    expect((await at('2020-03-07T12:59:50Z')).error).toContain(
+      'serves times from 2020-03-07T13:00:03',
+    );
   });
 
   test('passes over safety backups', async () => {

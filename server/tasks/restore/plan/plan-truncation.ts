@@ -14,7 +14,7 @@ export async function planTruncation(
   tables: readonly (TablePair & { size: number })[],
   inventory: ReadonlyMap<string, ClusterTable>,
 ): Promise<Record<string, string>> {
-  const { backup, options, ownTables, needs, warn } = planning;
+  const { backup, cluster, options, ownTables, needs, warn } = planning;
   const live = [...inventory.values()];
   const own = tables.filter(({ target }) => !ownTables.purposeOf(target));
   refuseLacking(planning, own, live);
@@ -32,6 +32,11 @@ export async function planTruncation(
   if (options.truncate_tables) requireConfirmed(ids, options.truncate_tables);
   await checkPermissions(planning, [], targets, ['MODIFY']);
 
+  // The only cluster in a location is taken for granted, so a wrong -L would go unnoticed.
+  if (backup.clusterId !== cluster.settings.id)
+    warn(
+      `backup ${backup.tag} is of another cluster, ${backup.clusterId}, whose rows will replace this one's`,
+    );
   const empty = own.filter(({ size }) => size === 0).map(({ target }) => formatTable(target));
   if (empty.length > 0)
     warn(

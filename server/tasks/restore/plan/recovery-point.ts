@@ -16,8 +16,9 @@ function spanOf({ record, takenAt }: StoredBackup): {
   const nodes = record?.nodes ?? [];
   const began = Math.min(...nodes.map((node) => Date.parse(node.snapshot_began ?? '')));
   const ended = Math.max(...nodes.map((node) => Date.parse(node.snapshot_ended ?? '')));
+  // No snapshot ends before its tag, whatever the nodes' clocks say.
   return Number.isFinite(began + ended)
-    ? { began, ended, estimated: false }
+    ? { began, ended: Math.max(ended, takenAt), estimated: false }
     : { began: takenAt, ended: takenAt + ASSUMED_SNAPSHOT_MS, estimated: true };
 }
 

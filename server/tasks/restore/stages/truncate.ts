@@ -5,10 +5,11 @@ import { SECOND } from '../../../../common/time/duration.ts';
 import type { RestoreStage, TruncationReport } from '../../../../openapi/manager-api/restore.ts';
 import { restoreEnds, SAFETY_BACKUP_DAYS } from '../../../catalogue/safety-backups.ts';
 import { CqlRefusal } from '../../../cluster/cql-session.ts';
+import type { JournalEntry } from '../../../cluster/journal.ts';
 import { changeSchema } from '../../../schema/live/change-schema.ts';
 import { readTableSettings } from '../../../schema/live/table-settings.ts';
 import { readLeftovers } from '../changes/leftovers.ts';
-import { truncatedTable, wayBack } from '../changes/truncated-tables.ts';
+import { truncatedTable, wayBack, type TruncatedTable } from '../changes/truncated-tables.ts';
 import {
   noteGivenUp,
   readTruncation,
@@ -20,6 +21,7 @@ import { notAsConfirmed, safetyRequest } from '../plan/plan-truncation.ts';
 import type { RestorePlan } from '../plan/restore-plan.ts';
 import { truncationReport, undoCommands } from '../plan/undo-commands.ts';
 import type { Run } from '../run-state.ts';
+import { supersedeOthers } from '../truncate-once.ts';
 import { readCheck } from './read-check.ts';
 import { describeSnapshots, listSnapshots, snapshotsSince } from './truncation-snapshots.ts';
 import { forgetVanishedData } from './vanished-data.ts';
@@ -75,14 +77,28 @@ export async function forbidTruncation({ context, needs, options }: Run): Promis
 export async function closeTruncation(run: Run): Promise<void> {
   const { changes, cluster, context, ledger, needs, options } = run;
   const restored = new Set(ledger.state.tables.map(({ target }) => formatTable(target)));
-  for (const { subject } of (await readLeftovers(needs.journal, cluster)).truncated) {
-    if (restored.has(subject)) await changes.keep(truncatedTable, subject);
+  for (const entry of (await readLeftovers(needs.journal, cluster)).truncated) {
+    if (!restored.has(entry.subject)) continue;
+    recallEarlierTruncation(run, entry);
+    await changes.keep(truncatedTable, entry.subject);
   }
   if (!options.truncate) return;
   await needs.store.put(restoreEnds, context.clusterId, context.taskId, {
     at: needs.clock.now(),
     keepsBackups: false,
   });
+}
+
+/** This restore's own safety backup has the table only as the unfinished one left it. */
+function recallEarlierTruncation(
+  { context, ledger }: Run,
+  { subject, undo, owners: [first] }: JournalEntry<TruncatedTable>,
+): void {
+  const isItsUndo = undo.commands.some((command) => command.includes(ledger.state.tag));
+  if (!first || first.taskId === context.taskId || isItsUndo) return;
+  context.notice(
+    `restore/${first.taskId} had truncated ${subject} and not finished, so undoing this restore does not reach the rows from before that; ${wayBack(undo)}`,
+  );
 }
 
 /** For a rollback, which cannot know which rows are wanted, and so only says how to get them. */
@@ -188,21 +204,6 @@ async function requireSameTables(
     .map(formatTable)
     .filter((name) => live.get(name)?.id !== options.truncate_tables?.[name]);
   if (changed.length > 0) throw notAsConfirmed(changed);
-}
-
-/** A retry of an unfinished restore would otherwise load its backup into what this one leaves. */
-async function supersedeOthers({ cluster, context, needs }: Run, table: TableName): Promise<void> {
-  const { truncated } = await readLeftovers(needs.journal, cluster);
-  for (const { taskId } of truncated.find(({ subject }) => subject === formatTable(table))
-    ?.owners ?? []) {
-    if (taskId === context.taskId) continue;
-    const other = { clusterId: context.clusterId, taskId };
-    await saveTruncation(needs.store, other, {
-      ...(await readTruncation(needs.store, other)),
-      supersededBy: context.taskId,
-    });
-    await noteGivenUp(needs.store, other, needs.clock.now());
-  }
 }
 
 async function enterInJournal(run: Run, record: TruncationRecord, table: TableName): Promise<void> {
