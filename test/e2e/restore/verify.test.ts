@@ -224,3 +224,18 @@ it('gives tables turns within its budget, and samples none that is encrypted at 
   expect(runs[3]!.progress.samples.tables).toBe(0);
   expect(noticesOf(runs[3])).toMatch(/shop.secret were not sampled.*encrypted at rest/);
 });
+
+it('gives a table whose second reading ran out of time the next turn', async () => {
+  const own = await startDeployment({
+    nodes: 1,
+    scylla: SMALL,
+    serverConfig: { backup: { sample_budget: '3s' } },
+  });
+  fillTable(own, 'shop.a', 1);
+  fillTable(own, 'shop.b', 40);
+  own.sim.cql.delay(/^SELECT token\(.*"shop"\."b".* = \?/, 1000);
+
+  const { progress } = await own.runTask('backup', { location: [own.location], keyspace });
+
+  expect(progress.samples).toMatchObject({ waiting: 1 });
+});

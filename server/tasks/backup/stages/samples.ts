@@ -25,7 +25,7 @@ import type { Run } from '../run-state.ts';
 export const sampleTurns = defineCollection<{ after: string }>('backup_sample_turns');
 
 const READ_TIMEOUT_MS = 3 * SECOND;
-// The second reading is as much work as the first, and must not be the one that runs out of time.
+// The second reading is at least as much work as the first.
 const FIRST_READING_SHARE = 0.45;
 const MOST_CELLS = 250_000;
 
@@ -113,6 +113,8 @@ class Sampling {
         continue;
       }
       const confirmed = await sampler.confirm(hasTime);
+      // As in the first reading, a table that was cut short is the first of the next run.
+      if (!hasTime() && served.length > 1) served.pop();
       if (sampler.failure) this.#problems.set(formatTable(table), safeMessageOf(sampler.failure));
       if (confirmed.rows.length > 0) tables.push({ ...confirmed, base });
     }
