@@ -149,6 +149,8 @@ function* judgeDrill({
       `no drill has restored a backup for ${formatAge(now - since)}; schedule "sctool restore drill --cron @weekly -L <location>"`,
     ];
   }
+  if (drill?.rows_found === 0)
+    yield ['notice', `the last drill proves little: ${describeDrill(drill)}`];
   if (drill && undrilled?.length)
     yield ['notice', `no drill has restored ${summarize(undrilled)} yet`];
 }

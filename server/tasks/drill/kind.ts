@@ -76,11 +76,10 @@ export function createDrillKind(needs: DrillNeeds): TaskKind<DrillOptions, Drill
       rows_found: verification?.rows_found ?? 0,
       pace,
     };
-    await drills.record(
-      state.sourceId ?? properties.sourceClusterId ?? clusterId,
-      result,
-      state.known,
-    );
+    await drills.record(state.sourceId ?? properties.sourceClusterId ?? clusterId, result, {
+      known: state.known,
+      verified: verification?.tables,
+    });
   }
 
   return {

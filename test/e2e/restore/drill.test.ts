@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, it } from 'vitest';
 import { startDeployment, useDeployment, waitUntil } from '../../support/deployment.ts';
@@ -122,6 +122,17 @@ it('holds up no backup or repair, which ignore its copies, and leaves none after
   await d.sctoolOk('backup', 'delete', '-L', d.location, '-T', snapshot_tag);
 });
 
+it('passes over a backup without a schema, and the report says when no row was found', async () => {
+  const location = [`${d.location}/two-tasks`];
+  const { snapshot_tag } = await backUp(d, { location, keyspace: ['metrics.b'], samples: 0 });
+  await backUp(d, { location, keyspace: ['metrics.b'], skip_schema: true });
+
+  const { progress } = await d.runTask('drill', { location });
+
+  expect(progress.snapshot_tag).toBe(snapshot_tag);
+  expect(JSON.stringify((await reportOf()).problems)).toContain('the last drill proves little');
+});
+
 it('is made by apply, before the first backup too', async () => {
   const file = join(d.sandbox.directory, 'drills.yaml');
   writeFileSync(
@@ -156,10 +167,24 @@ it('fails on a silent loss, which counts against the cluster that was backed up 
   const [failure] = await receiver.gets(['drill_failed']);
   expect(failure!.json).toMatchObject({ cluster: { id: prod.id }, undrilled_tables: [ORDERS] });
 
+  // Without samples it passes, which says nothing of the loss.
+  await backUp(prod, { samples: 0 });
+  await startAgain(staging, task);
+  expect((await reportOf(prod)).last_drill.passed).toBe(false);
+
   mend();
+  await backUp(prod);
   await startAgain(staging, task);
   expect((await reportOf(prod)).problems).not.toContainEqual(
     expect.objectContaining({ area: 'drill' }),
   );
-  await receiver.gets(['drill_failed', 'drill_passed']);
+  await waitUntil('the webhook', () => receiver.taken('/').at(-1)!.json.type === 'drill_passed');
+
+  // A run that finds no backup cannot know whose they are.
+  const bucket = join(prod.storageDir, prod.location.split(':')[1]!);
+  renameSync(bucket, `${bucket}-away`);
+  await startAgain(staging, task, 'ERROR').finally(() => renameSync(`${bucket}-away`, bucket));
+  expect((await reportOf(staging)).last_drill.passed).toBe(false);
+  await startAgain(staging, task);
+  expect((await reportOf(staging)).last_drill).toBeNull();
 });

@@ -13,6 +13,8 @@ import { tablesWithoutStatement } from '../../backup/stages/unrestorable-tables.
 import type { DrillRequest } from '../needs.ts';
 import { takeTurns, type Candidate } from './take-turns.ts';
 
+const NO_STATEMENT = 'without a statement in the backup that creates it';
+
 export interface Choice {
   backup: StoredBackup;
   tables: (TableName & Candidate)[];
@@ -105,12 +107,17 @@ async function tablesHeld(
   backups: readonly StoredBackup[],
 ): Promise<(TableName & { size: number; tag: string; obstacle?: string })[]> {
   const held = new Map<string, TableName & { size: number; tag: string; obstacle?: string }>();
+  // A task with --skip-schema must not hide the backups of one that saves it.
+  const isSettled = (table: TableName): boolean => {
+    const found = held.get(formatTable(table));
+    return found !== undefined && found.obstacle !== NO_STATEMENT;
+  };
   let current: Schema | undefined;
   for (const backup of backups) {
     // An old backup's table that has since been dropped is nobody's concern.
     const own = ownTables
       .classify(backup.tables)
-      .filter((table) => !table.internal && !table.companion && !held.has(formatTable(table)))
+      .filter((table) => !table.internal && !table.companion && !isSettled(table))
       .filter((table) => !current || current.table(table));
     if (own.length === 0 && current) continue;
     const { cql = [] } = await readSavedSchema(backup, signal);
@@ -127,7 +134,7 @@ async function tablesHeld(
       const obstacle = ownTables.isAlternatorTable(table)
         ? "Alternator's"
         : undefinedTables.has(table)
-          ? 'without a statement in the backup that creates it'
+          ? NO_STATEMENT
           : undefined;
       held.set(formatTable(table), {
         keyspace,

@@ -42,11 +42,13 @@ export function concludeTable(
   if (lost + doubtful > 0) {
     const deep =
       behind > 0 ? `, unless later rows have pushed ${behind} of them too deep to be seen` : '';
-    const deleted = `later deletions are the likely cause${deep}; to bring such rows back, ${wayBack}`;
+    const deleted = run.scratch
+      ? 'so the drill proves nothing of it; run it again'
+      : `and later deletions are the likely cause${deep}; to bring such rows back, ${wayBack}`;
     const cause = {
       untouched: `they may have expired, or changed during the backup, since ${samples.weak ?? 'their write times cannot be read'}`,
-      'had rows': `the table was not empty, and ${deleted}`,
-      'written to': `the table was written to during the restore, or a node restarted, and ${deleted}`,
+      'had rows': `the table was not empty, ${deleted}`,
+      'written to': `the table was written to during the restore, or a node restarted, ${deleted}`,
       view: 'a view follows its table, and can drift from it',
       partial: '--allow-partial was given',
     }[circumstances];
@@ -80,6 +82,7 @@ function truncatingRestore(
   { source, target }: TablePair,
 ): string {
   const [from, to] = [formatTable(source), formatTable(target)];
+  const mapping = Array.from(options.dcMapping, (pair) => pair.join('=')).join();
   return sctoolLine(
     'restore',
     cluster.settings,
@@ -92,6 +95,7 @@ function truncatingRestore(
     '-K',
     from,
     ...(from === to ? [] : ['--rename', `${from}=${to}`]),
+    ...(mapping ? ['--dc-mapping', mapping] : []),
     '--restore-tables',
     '--truncate',
   );
