@@ -1,12 +1,9 @@
 import { invalid } from '../../../common/errors.ts';
-import { formatTable, type TableName } from '../../../common/tables/table-name.ts';
 import { MINUTE } from '../../../common/time/duration.ts';
 import { repeats } from '../../scheduler/schedule.ts';
 import type { Admission, RunContext } from '../../scheduler/task-kind.ts';
 import type { Store } from '../../store/store.ts';
-import { readLeftovers } from './changes/leftovers.ts';
 import {
-  noteGivenUp,
   readTruncation,
   saveTruncation,
   truncationRecords,
@@ -14,7 +11,7 @@ import {
 } from './changes/truncation-record.ts';
 import { Ledger } from './ledger.ts';
 import type { RestoreOptions } from './options.ts';
-import type { RestoreNeeds, Run } from './run-state.ts';
+import type { RestoreNeeds } from './run-state.ts';
 
 // A confirmation stands for one restore, now. These keep it from being used for another.
 
@@ -69,32 +66,6 @@ export async function beginTruncatingRun(
     throw invalid(
       `this restore has finished or was abandoned, and --truncate holds for one restore only; ${NEW_RESTORE}`,
     );
-  }
-}
-
-/**
- * Call before a TRUNCATE. The retry of an unfinished restore would otherwise truncate the table
- * again, or load its own backup into it. One that has not run yet is the later wish, and stays.
- */
-export async function supersedeOthers(
-  { cluster, context, needs }: Run,
-  table: TableName,
-): Promise<void> {
-  const { clusterId } = context;
-  const { store, tasks, journal, clock } = needs;
-  const name = formatTable(table);
-  const others = (await readLeftovers(journal, cluster)).holders.get(name) ?? [];
-  const taskIds = new Set(others.map(({ taskId }) => taskId));
-  for (const { id, properties } of await tasks.tasksOfType(clusterId, 'restore')) {
-    const isConfirmed = Object.keys(properties.truncate_tables ?? {}).includes(name);
-    if (isConfirmed && (await store.get(truncationRecords, clusterId, id))) taskIds.add(id);
-  }
-  taskIds.delete(context.taskId);
-  for (const taskId of taskIds) {
-    const other = { clusterId, taskId };
-    const record = await readTruncation(store, other);
-    await saveTruncation(store, other, { supersededBy: context.taskId, ...record });
-    await noteGivenUp(store, other, clock.now());
   }
 }
 

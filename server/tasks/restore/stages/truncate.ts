@@ -14,6 +14,7 @@ import {
   noteGivenUp,
   readTruncation,
   saveTruncation,
+  truncationRecords,
   type Round,
   type TruncationRecord,
 } from '../changes/truncation-record.ts';
@@ -21,7 +22,6 @@ import { notAsConfirmed, safetyRequest } from '../plan/plan-truncation.ts';
 import type { RestorePlan } from '../plan/restore-plan.ts';
 import { truncationReport, undoCommands } from '../plan/undo-commands.ts';
 import type { Run } from '../run-state.ts';
-import { supersedeOthers } from '../truncate-once.ts';
 import { readCheck } from './read-check.ts';
 import { describeSnapshots, listSnapshots, snapshotsSince } from './truncation-snapshots.ts';
 import { forgetVanishedData } from './vanished-data.ts';
@@ -204,6 +204,29 @@ async function requireSameTables(
     .map(formatTable)
     .filter((name) => live.get(name)?.id !== options.truncate_tables?.[name]);
   if (changed.length > 0) throw notAsConfirmed(changed);
+}
+
+/**
+ * The retry of an unfinished restore would otherwise truncate the table
+ * again, or load its own backup into it. One that has not run yet is the later wish, and stays.
+ */
+async function supersedeOthers({ cluster, context, needs }: Run, table: TableName): Promise<void> {
+  const { clusterId } = context;
+  const { store, tasks, journal, clock } = needs;
+  const name = formatTable(table);
+  const others = (await readLeftovers(journal, cluster)).holders.get(name) ?? [];
+  const taskIds = new Set(others.map(({ taskId }) => taskId));
+  for (const { id, properties } of await tasks.tasksOfType(clusterId, 'restore')) {
+    const isConfirmed = Object.keys(properties.truncate_tables ?? {}).includes(name);
+    if (isConfirmed && (await store.get(truncationRecords, clusterId, id))) taskIds.add(id);
+  }
+  taskIds.delete(context.taskId);
+  for (const taskId of taskIds) {
+    const other = { clusterId, taskId };
+    const record = await readTruncation(store, other);
+    await saveTruncation(store, other, { supersededBy: context.taskId, ...record });
+    await noteGivenUp(store, other, clock.now());
+  }
 }
 
 async function enterInJournal(run: Run, record: TruncationRecord, table: TableName): Promise<void> {
