@@ -6,7 +6,7 @@ import type {
   ViewBuildState,
   ViewName,
 } from '../../openapi/node-api/node.ts';
-import type { ViewWriteCounts } from '../../openapi/node-api/restore.ts';
+import type { LoadMode, LoadOutcome, ViewWriteCounts } from '../../openapi/node-api/restore.ts';
 import type { RepairEngine } from './repair-engine.ts';
 import type { SSTableRule } from './sstable-rule.ts';
 
@@ -22,11 +22,7 @@ export interface LoadRequest extends TableName {
   tableId: string;
   /** Under `stagingDirectory()`. It holds only whole SSTables, of one table, with distinct generations. */
   directory: string;
-  /**
-   * - `stream`: send the rows to their replicas; to the primary one only, where the node can.
-   * - `adopt`: keep the files on this node, which must own their tokens.
-   */
-  mode: 'stream' | 'adopt';
+  mode: LoadMode;
 }
 
 /** Where in a bucket the database itself reads or writes. */
@@ -105,7 +101,7 @@ export interface Engine {
    * else, and leaves none of them in the node's own directories if it fails. The files may be gone
    * from `directory` afterwards. A load cannot be cancelled: the signal only ends a wait for its turn.
    */
-  load(request: LoadRequest, signal: AbortSignal): Promise<void>;
+  load(request: LoadRequest, signal: AbortSignal): Promise<LoadOutcome>;
   /** Removes what a load of the table left in the node's directories when the agent died. */
   discardLoad(table: TableName & { tableId: string }): Promise<void>;
 

@@ -99,10 +99,9 @@ export function restoreHandlers({
       return { damaged };
     }),
 
-    handleJob(loadBatch, async ({ target, mode, ...batch }, { signal }) => {
-      await staging.load(batch, { ...target, mode }, signal);
-      return {};
-    }),
+    handleJob(loadBatch, ({ target, mode, ...batch }, { signal }) =>
+      staging.load(batch, { ...target, mode }, signal),
+    ),
 
     handleJob(restoreBatchNatively, async ({ source, target }, { signal }) => {
       const location = parseLocation(source.location);

@@ -4,7 +4,7 @@ import { formatBytes } from '../../common/byte-size.ts';
 import { KeyedMutex } from '../../common/concurrency.ts';
 import { conflict, unavailable } from '../../common/errors.ts';
 import { syncFile } from '../../common/service/sync-to-disk.ts';
-import type { StagedBatch, TargetTable } from '../../openapi/node-api/restore.ts';
+import type { LoadOutcome, StagedBatch, TargetTable } from '../../openapi/node-api/restore.ts';
 import type { Engine, LoadRequest } from '../engine/engine.ts';
 
 /** The batches that wait on this node: `<staging directory>/<task>/<batch>/`. */
@@ -51,7 +51,7 @@ export class Staging {
     batch: StagedBatch,
     request: Omit<LoadRequest, 'directory'>,
     signal: AbortSignal,
-  ): Promise<void> {
+  ): Promise<LoadOutcome> {
     return this.#turns.run(batch.taskId, async () => {
       const directory = await this.#directoryOf(batch);
       try {
@@ -60,9 +60,9 @@ export class Staging {
         }
         const names = await readdir(directory);
         // Adopted files become the node's data as they are, so they must outlast a power cut.
-        for (const name of request.mode === 'adopt' ? names : [])
+        for (const name of request.mode === 'stream' ? [] : names)
           await syncFile(join(directory, name));
-        if (names.length > 0) await this.#engine.load({ ...request, directory }, signal);
+        return names.length > 0 ? await this.#engine.load({ ...request, directory }, signal) : {};
       } finally {
         await this.#remove(directory);
       }

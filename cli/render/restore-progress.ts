@@ -32,17 +32,26 @@ const FIGURE_COLUMNS: Column<RestoreByteCounts>[] = [
   right('Failed', (row) => formatBytes(row.failed)),
 ];
 
+const ADOPTED_COLUMN: Column<KeyspaceProgress['tables'][number]> = right('Adopted', (row) =>
+  formatBytes(row.adopted ?? 0),
+);
+
 export const restoreProgress: ProgressKind<RestoreProgress> = {
   render(run, progress, view) {
     const hosts = progress.hosts ?? [];
     const loads = (progress.loading ?? []).filter(({ host }) => view.showsHost(host));
     const keyspaces = (progress.keyspaces ?? []).filter((row) => view.showsKeyspace(row.keyspace));
+    const adopted = sumOf(
+      keyspaces.flatMap(({ tables }) => tables ?? []),
+      (row) => row.adopted ?? 0,
+    );
     return [
       'Restore progress',
       runHeader(run, describeStage(RESTORE_STAGE_WORDS, progress.stage)),
       `Progress:\t${progress.size || run.status === 'DONE' ? percent(progress) : '-'}`,
       field('Snapshot Tag:\t', progress.snapshot_tag),
       pointLines(progress.recovery_point),
+      adopted > 0 && `Adopted:\t${formatBytes(adopted)}, without streaming`,
       section('Bandwidth:', [
         `Download:    ${downloadRate(hosts)}`,
         `Load&stream: ${loadRate(hosts)}`,
@@ -133,6 +142,7 @@ function keyspaceLines({ keyspace, tables }: KeyspaceProgress): Lines {
       left('Started at', (row) => formatTime(row.started_at)),
       left('Completed at', (row) => formatTime(row.completed_at)),
       left('tombstone_gc mode', (row) => row.tombstone_gc),
+      ...(tables?.some((row) => row.adopted) ? [ADOPTED_COLUMN] : []),
     ],
     { groupBy: (row) => row, leftTitles: true },
   );

@@ -1,8 +1,12 @@
 import { formatBytes } from '../../common/byte-size.ts';
+import { groupBy } from '../../common/group-by.ts';
+import { formatTable } from '../../common/tables/table-name.ts';
 import type { RestoreTarget } from '../../openapi/manager-api/restore.ts';
 import { formatRateLimits, formatTables } from '../format/figures.ts';
 import { field, lines, paragraph, section, type Lines } from '../format/lines.ts';
 import { pointLines } from './recovery-point.ts';
+
+type Table = RestoreTarget['Units'][number]['tables'][number] & { keyspace: string };
 
 export function renderRestoreTarget(target: RestoreTarget, showTables: boolean): string {
   const tables = (target.Units ?? []).flatMap(({ keyspace, tables }) =>
@@ -19,6 +23,7 @@ export function renderRestoreTarget(target: RestoreTarget, showTables: boolean):
     paragraph('Restored schema:', target.schema),
     paragraph('Restored tables:', keyspaces),
     paragraph('Renamed tables:', renamed),
+    wayLines(tables),
     truncationLines(target),
     paragraph(
       'Restored views:',
@@ -29,12 +34,24 @@ export function renderRestoreTarget(target: RestoreTarget, showTables: boolean):
     `Snapshot Tag:\t${target.snapshot_tag}`,
     pointLines(target.recovery_point),
     field('Source Cluster: ', target.source_cluster_id),
+    field('Strategy:       ', target.strategy),
     `Batch Size:     ${target.batch_size ?? 0}`,
     `Parallel:       ${target.parallel ?? 0}`,
     `Transfers:      ${target.transfers ?? 0}`,
     `Compaction:     ${target.allow_compaction ? 'allowed' : 'not allowed'} `,
     `Agent CPU:      ${target.unpin_agent_cpu ? 'unpinned' : 'pinned'} `,
     section('Download Rate Limits:', formatRateLimits(target.rate_limit)),
+    !!target.hint && ['', target.hint],
+  );
+}
+
+function wayLines(tables: readonly Table[]): Lines {
+  const loaded = tables.filter(({ load }) => load);
+  const headingOf = ({ load, load_reason }: Table): string =>
+    `${load === 'adopt' ? 'Adopted without streaming' : 'Streamed'}, since ${load_reason}:`;
+  const groups = groupBy(loaded, headingOf);
+  return Array.from(groups, ([heading, own]) =>
+    paragraph(heading, groups.size === 1 ? ['all tables'] : own.map(formatTable)),
   );
 }
 

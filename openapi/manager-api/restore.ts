@@ -58,6 +58,10 @@ export const restoreProperties = requestObject({
   allow_compaction: flag,
   unpin_agent_cpu: flag,
   method: z.enum(['rclone', 'native', 'auto']).default('rclone'),
+  strategy: z
+    .enum(['auto', 'stream'])
+    .default('auto')
+    .describe("`auto`: where it is safe, each node adopts its twin's files. `stream`: never."),
   continue: z.boolean().default(true),
   rollback: flag.describe(
     'Restore nothing: repair the tables of unfinished restores, then put their settings and views back.',
@@ -72,7 +76,11 @@ export const oneToOneRestoreProperties = requestObject({
   location: list.default([]),
   snapshot_tag: z.string().default(''),
   source_cluster_id: uuidText,
-  nodes_mapping: z.array(requestObject({ source: mappedNode, target: mappedNode })).min(1),
+  nodes_mapping: z
+    .array(requestObject({ source: mappedNode, target: mappedNode }))
+    .min(1)
+    .optional()
+    .describe('Without it, nodes are paired by their tokens.'),
   keyspace: list.default(['*']),
   skip_verify: flag,
   unpin_agent_cpu: flag,
@@ -95,6 +103,13 @@ const restoredTable = {
   table: z.string(),
   tombstone_gc: z.string().describe('The mode that the table has when the restore ends.'),
   restored_as: z.string().optional().describe('`keyspace.table`, if it is renamed.'),
+  load: z
+    .enum(['adopt', 'stream'])
+    .optional()
+    .describe(
+      "Whether each node takes its twin's files, or they are streamed. Absent if it has none.",
+    ),
+  load_reason: z.string().optional(),
 };
 
 /** The dry run of both kinds of restore, and of a rollback, which fills in `Views` and `changes`. */
@@ -116,6 +131,7 @@ export const restoreTarget = z.object({
   dc_mapping: nameMap,
   rename: nameMap,
   method: z.string(),
+  strategy: z.string().optional(),
   Units: z.array(
     z.object({
       keyspace: z.string(),
@@ -132,6 +148,7 @@ export const restoreTarget = z.object({
     .describe('The ID of each `keyspace.table` that would be truncated.'),
   safety_backup: z.boolean().optional().describe('Whether they would be backed up first.'),
   changes: list.optional().describe('What a rollback would take back.'),
+  hint: z.string().optional().describe('Set if a 1-1 restore would do the same without streaming.'),
   warnings: list.optional(),
 });
 export type RestoreTarget = z.output<typeof restoreTarget>;
@@ -208,7 +225,16 @@ export const restoreProgress = byteCounts.extend({
   keyspaces: z.array(
     byteCounts.extend({
       keyspace: z.string(),
-      tables: z.array(byteCounts.extend({ ...restoredTable, error: z.string().optional() })),
+      tables: z.array(
+        byteCounts.extend({
+          ...restoredTable,
+          adopted: z
+            .number()
+            .optional()
+            .describe('Of `restored`: the bytes that were not streamed.'),
+          error: z.string().optional(),
+        }),
+      ),
     }),
   ),
   hosts: z.array(

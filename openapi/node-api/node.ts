@@ -21,6 +21,8 @@ export const capabilities = z.object({
   tombstoneGc: z.boolean(),
   /** A load can stream to one replica, for a repair to spread; otherwise it reaches all of them. */
   primaryReplicaLoad: z.boolean(),
+  /** A node can adopt files if it owns all their rows, and stream them to all replicas otherwise. */
+  checkedAdoption: z.boolean().default(false),
   /** `DESCRIBE SCHEMA WITH INTERNALS` is complete enough to restore from. */
   describeSchema: z.boolean(),
   /** Schema can be restored by loading `system_schema` SSTables, because Raft does not manage it. */

@@ -90,12 +90,26 @@ export const stageBatch = defineJob({
   result: z.object({ damaged: z.array(damagedSSTable) }),
 });
 
+/**
+ * - `stream`: send the rows to their replicas; to the primary one only, where the node can.
+ * - `adopt`: keep the files on this node, which must own their tokens.
+ * - `adopt_or_stream`: keep them if the node finds that it does. It needs `checkedAdoption`.
+ */
+const loadMode = z.enum(['stream', 'adopt', 'adopt_or_stream']);
+export type LoadMode = z.infer<typeof loadMode>;
+
+const loadOutcome = z.object({
+  /** With `adopt_or_stream`: the node refused the files. */
+  wasStreamed: z.boolean().optional(),
+});
+export type LoadOutcome = z.infer<typeof loadOutcome>;
+
 export const loadBatch = defineJob({
   name: 'load-batch',
   summary: 'Load a staged batch into a table, and remove its files',
-  request: stagedBatch.extend({ target: targetTable, mode: z.enum(['stream', 'adopt']) }),
+  request: stagedBatch.extend({ target: targetTable, mode: loadMode }),
   progress: nothing,
-  result: nothing,
+  result: loadOutcome,
 });
 
 export const restoreBatchNatively = defineJob({

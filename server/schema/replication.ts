@@ -93,9 +93,21 @@ export function leavesTabletsOpen({ kind, statements: [{ cql }] }: SchemaObject)
 }
 
 export function ignoresDatacenters(keyspace: SchemaObject): boolean {
-  return replicationOf(keyspace).some(
-    ([name, value]) => name === 'class' && String(value).endsWith('SimpleStrategy'),
-  );
+  return strategyOf(keyspace) === 'SimpleStrategy';
+}
+
+/** The replication class, without the package of those that the databases bring. */
+export function strategyOf(keyspace: SchemaObject): string {
+  const [, name = ''] = replicationOf(keyspace).find(([option]) => option === 'class') ?? [];
+  return String(name).replace('org.apache.cassandra.locator.', '');
+}
+
+/** The same text for the same replication, however the statement spells it. */
+export function describeReplication(keyspace: SchemaObject): string {
+  const factors = replicationOf(keyspace)
+    .filter(([name, replicas]) => name !== 'class' && replicas !== '0')
+    .map(([name, replicas]) => `${name}=${String(replicas)}`);
+  return [strategyOf(keyspace), ...factors.sort()].join(' ');
 }
 
 function replicationOf({ statements }: SchemaObject): Option[] {

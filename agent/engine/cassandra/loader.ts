@@ -5,6 +5,7 @@ import { z } from 'zod';
 import { KeyedMutex } from '../../../common/concurrency.ts';
 import { failed, messageOf, notFound } from '../../../common/errors.ts';
 import { formatTable } from '../../../common/tables/table-name.ts';
+import type { LoadOutcome } from '../../../openapi/node-api/restore.ts';
 import type { Engine, LoadRequest } from '../engine.ts';
 import { giveToNode } from '../file-owner.ts';
 import type { CassandraConfig } from './config.ts';
@@ -20,7 +21,7 @@ const IMPORT_OPTIONS = {
   resetLevel: true,
   clearRepaired: true,
   verifySSTables: true,
-  // Until a cleanup, a node's files hold rows of ranges that it has given up. The server checks the ring.
+  // Until a cleanup, a node's files hold rows of ranges that it has given up. `adopt` takes them too.
   verifyTokens: false,
   invalidateCaches: true,
   extendedVerify: false,
@@ -50,11 +51,11 @@ export function createLoader(
     return join(await stagingDirectory(), `.load-${tableId}`);
   }
 
-  async function load(request: LoadRequest, signal: AbortSignal): Promise<void> {
+  async function load(request: LoadRequest, signal: AbortSignal): Promise<LoadOutcome> {
     signal.throwIfAborted();
     const tableDirectory = await requireTable(jolokia, request);
     const names = await loadableFiles(request.directory, await describe());
-    if (names.length === 0) return;
+    if (names.length === 0) return {};
 
     const root = await loadsOf(request.tableId);
     try {
@@ -71,8 +72,10 @@ export function createLoader(
         await rename(join(request.directory, name), join(directory, name));
         await giveToNode(join(directory, name), tableDirectory);
       }
-      await (request.mode === 'stream' ? stream : adopt)(jolokia, request, directory);
+      const isAdopted = request.mode !== 'stream' && (await adopt(jolokia, request, directory));
+      if (!isAdopted) await stream(jolokia, request, directory);
       await requireTable(jolokia, request);
+      return request.mode === 'adopt_or_stream' ? { wasStreamed: !isAdopted } : {};
     } finally {
       await rm(root, { recursive: true, force: true });
     }
@@ -121,18 +124,22 @@ async function readSentBytes(jolokia: Jolokia): Promise<number | undefined> {
   return bytes;
 }
 
-async function adopt(jolokia: Jolokia, request: LoadRequest, directory: string): Promise<void> {
-  const flags = Object.values(IMPORT_OPTIONS);
+/** False if the node refuses the files and has left all of them, so that they can be streamed. */
+async function adopt(jolokia: Jolokia, request: LoadRequest, directory: string): Promise<boolean> {
+  const verifyTokens = request.mode === 'adopt_or_stream';
+  const flags = Object.values({ ...IMPORT_OPTIONS, verifyTokens });
   const operation = `importNewSSTables(java.util.Set${',boolean'.repeat(flags.length)})`;
+  const offered = await readdir(directory);
   const refused = await jolokia.ask(
     exec(tableBean(request), operation, [directory], ...flags),
     z.array(z.string()),
     { blocks: true },
   );
-  const left = (await readdir(directory)).filter((name) => name.endsWith('-Data.db'));
-  if (refused.length > 0 || left.length > 0) {
-    throw failed(
-      `Cassandra did not import the SSTables of ${formatTable(request)}: they may be damaged; its log has the cause`,
-    );
-  }
+  const left = new Set(await readdir(directory));
+  if (refused.length === 0 && ![...left].some((name) => name.endsWith('-Data.db'))) return true;
+  // A stream passes over an SSTable that lacks a file.
+  if (verifyTokens && offered.every((name) => left.has(name))) return false;
+  throw failed(
+    `Cassandra did not import the SSTables of ${formatTable(request)}: they may be damaged; its log has the cause`,
+  );
 }

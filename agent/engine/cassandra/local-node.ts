@@ -16,6 +16,7 @@ const CAPABILITIES: Capabilities = {
   smallTableRepair: false,
   tombstoneGc: false,
   primaryReplicaLoad: false,
+  checkedAdoption: true,
   describeSchema: true,
   schemaFromSSTables: false,
   boundedReads: false,

@@ -1,12 +1,13 @@
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { KeyedMutex } from '../../../common/concurrency.ts';
-import { failed } from '../../../common/errors.ts';
+import { failed, invalid } from '../../../common/errors.ts';
 import { groupBy } from '../../../common/group-by.ts';
 import type { Logger } from '../../../common/service/logger.ts';
 import { formatTable, type TableName } from '../../../common/tables/table-name.ts';
 import { systemClock } from '../../../common/time/clock.ts';
 import { SECOND } from '../../../common/time/duration.ts';
+import type { LoadOutcome } from '../../../openapi/node-api/restore.ts';
 import type { Engine, LoadRequest } from '../engine.ts';
 import { readTabletKeyspaces } from './keyspaces.ts';
 import type { Release } from './release.ts';
@@ -64,8 +65,10 @@ export function createLoader({ rest, release, dataDirectory, staging, log }: Loa
   // A load outlives a lost connection and a dead agent, and deletes its files by name when it ends.
   const mayBeLoading = new Set<string>();
 
-  async function load(request: LoadRequest, signal: AbortSignal): Promise<void> {
+  async function load(request: LoadRequest, signal: AbortSignal): Promise<LoadOutcome> {
     signal.throwIfAborted();
+    if (request.mode === 'adopt_or_stream')
+      throw invalid('ScyllaDB cannot check that it owns the rows of the files that it adopts');
     const upload = await uploadOf(request);
     await clear(upload, request.tableId);
     const aside = await upload.setAsideOthers();
@@ -92,6 +95,7 @@ export function createLoader({ rest, release, dataDirectory, staging, log }: Loa
         await clear(upload, request.tableId, Date.now());
       }
     }
+    return {};
   }
 
   async function filesOfEachCall(request: LoadRequest, node: Release): Promise<string[][]> {

@@ -91,6 +91,8 @@ export function capabilitiesOf(
     tombstoneGc: true,
     boundedReads: true,
     primaryReplicaLoad: true,
+    // It discards the rows of an adopted file that the node does not own, and says nothing.
+    checkedAdoption: false,
     describeSchema: release.has('describeSchema'),
     schemaFromSSTables: !release.has('describeSchema') && !raftSchema,
     nativeBackup: release.has('nativeBackup'),

@@ -1,5 +1,5 @@
 import { keyspaceFlag, locationFlag, methodFlag } from '../../flags/common-flags.ts';
-import { date, integer, list, pairs, toggle } from '../../flags/flag-types.ts';
+import { date, integer, list, pairs, text, toggle } from '../../flags/flag-types.ts';
 import { renderRestoreTarget } from '../../render/restore-target.ts';
 import { createCommand, updateCommand } from '../../tasks/task-commands.ts';
 import type { TaskTypeSpec } from '../../tasks/task-type.ts';
@@ -48,6 +48,11 @@ const spec: TaskTypeSpec = {
     'allow-compaction': toggle('leave automatic compaction on meanwhile'),
     'unpin-agent-cpu': unpinAgentCpu,
     ...methodFlag,
+    strategy: text(
+      'strategy',
+      "auto, where a Cassandra node with the backup's tokens takes its files without streaming, or stream (default: auto)",
+      { completions: ['auto', 'stream'] },
+    ),
   },
   fixed: Object.keys(whatToRestore),
   preview: renderRestoreTarget,

@@ -41,6 +41,8 @@ export interface RestoreState {
   verified?: VerifiedTable[];
   point?: RecoveryPoint;
   truncation?: TruncationReport;
+  /** The target tables that are streamed because their adopted files could not be repaired. */
+  unrepairable?: string[];
 }
 
 /** What the loaded batches rest on. They count only while it holds. */
@@ -56,7 +58,9 @@ export interface BatchRecord {
   sourceKey: string;
   source: BatchSource;
   target: TargetTable;
+  /** Once it is loaded, `adopt_or_stream` gives way to what the node did. */
   method: Source['mode'] | 'native';
+  placement?: Source['placement'];
   node: { hostId: string; address: string; shards: number };
   size: number;
   damaged: DamagedSSTable[];

@@ -21,15 +21,17 @@ import { parseInput } from '../parse-input.ts';
 
 export const LATEST = 'latest';
 
-export type NodesMapping = OneToOneRestoreProperties['nodes_mapping'];
+export type NodesMapping = NonNullable<OneToOneRestoreProperties['nodes_mapping']>;
 
-/** A task's properties, and what they mean. A 1-1 restore is a restore with a `nodesMapping`. */
+/** A task's properties, and what they mean. */
 export interface RestoreOptions extends RestoreProperties {
   locations: Location[];
   selection: TableSelection;
   renaming: Renaming;
   dcMapping: DcMapping;
   rateLimits: DcLimit[];
+  oneToOne: boolean;
+  /** Without one, the tokens pair the nodes. */
   nodesMapping?: NodesMapping;
 }
 
@@ -65,6 +67,7 @@ export function parseRestoreOptions(raw: RawProperties): RestoreOptions {
     renaming: new Renaming(properties.rename),
     dcMapping: new Map(Object.entries(properties.dc_mapping)),
     rateLimits: properties.rate_limit.map(parseDcLimit),
+    oneToOne: false,
   };
 }
 
@@ -72,6 +75,7 @@ export function parseOneToOneOptions(raw: RawProperties): RestoreOptions {
   const { nodes_mapping, ...properties } = parseInput(oneToOneRestoreProperties, raw);
   return {
     ...parseRestoreOptions({ ...properties, restore_tables: true }),
+    oneToOne: true,
     nodesMapping: nodes_mapping,
   };
 }

@@ -28,6 +28,7 @@ export async function previewRestore(request: PlanRequest): Promise<RestoreTarge
       ),
       ...schema.objects.map(describeObject),
     ],
+    hint: plan.hint,
     warnings: [...new Set([...plan.warnings, ...plan.omissions])],
   };
 }

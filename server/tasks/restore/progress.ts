@@ -116,13 +116,18 @@ export function wireTable({
   target,
   size,
   tombstoneGc,
-}: PlannedTable): Pick<TableProgress, 'table' | 'size' | 'tombstone_gc' | 'restored_as'> {
+  way,
+}: PlannedTable): Pick<
+  TableProgress,
+  'table' | 'size' | 'tombstone_gc' | 'restored_as' | 'load' | 'load_reason'
+> {
   const isRenamed = formatTable(source) !== formatTable(target);
   return {
     table: source.table,
     size,
     tombstone_gc: tombstoneGc,
     ...(isRenamed ? { restored_as: formatTable(target) } : {}),
+    ...(way && { load: way.load, load_reason: way.reason }),
   };
 }
 
@@ -166,6 +171,7 @@ function tableProgress(ledger: Ledger, table: PlannedTable, batches: BatchRecord
   const loaded = batches.filter(isLoaded);
   const failure = ledger.failures.get(formatTable(table.target));
   const restored = sumOf(loaded, usableBytes);
+  const adopted = loaded.filter(({ method }) => method === 'adopt');
   const leftOut = table.damagedBytes + sumOf(loaded, ({ damaged }) => bytesOf(damaged));
   const idleAt =
     ledger.isPast('DISABLE_TGC') && table.size === table.damagedBytes
@@ -175,6 +181,7 @@ function tableProgress(ledger: Ledger, table: PlannedTable, batches: BatchRecord
   return {
     ...wireTable(table),
     restored,
+    ...(adopted.length > 0 && { adopted: sumOf(adopted, usableBytes) }),
     downloaded: sumOf(batches, (batch) =>
       isLoaded(batch) ? usableBytes(batch) : batch.downloadedBytes,
     ),

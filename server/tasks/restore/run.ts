@@ -11,6 +11,7 @@ import type { Ledger } from './ledger.ts';
 import { planRestore } from './plan/plan-restore.ts';
 import { refuseEmptied, type RestorePlan } from './plan/restore-plan.ts';
 import type { Run } from './run-state.ts';
+import { forgetMisplacedData } from './stages/adopted-data.ts';
 import { confirmViews, doubtViews } from './stages/confirm-views.ts';
 import { createSchema, settleEarlierSchema } from './stages/create-schema.ts';
 import { damageOf } from './stages/data/batch-jobs.ts';
@@ -33,11 +34,12 @@ const MOST_PASSES = 3;
 export async function runRestore(run: Run): Promise<void> {
   try {
     await forgetVanishedData(run, 'always');
+    await forgetMisplacedData(run);
     await forgetOvertakenRepair(run);
     for (let pass = 1; !(await passStages(run, pass)); pass++) {
       if (pass === MOST_PASSES)
         throw failed(
-          `what was loaded has been lost ${pass} times; stop whatever truncates or drops the tables`,
+          `what was loaded has been lost ${pass} times; stop whatever truncates or drops the tables, or changes their replicas`,
         );
     }
     await closeTruncation(run);
@@ -50,7 +52,7 @@ export async function runRestore(run: Run): Promise<void> {
 
 /**
  * Every stage repeats safely, so a run that continues passes quickly through those that are done.
- * False if loaded rows have vanished meanwhile.
+ * False if some tables must be loaded again.
  */
 async function passStages(run: Run, pass: number): Promise<boolean> {
   const { ledger, options } = run;
@@ -71,11 +73,12 @@ async function passStages(run: Run, pass: number): Promise<boolean> {
     }
     await forbidTruncation(run);
     if (plan.sources.length > 0) await stage(run, 'DATA', () => loadData(run, plan));
+    if (await forgetMisplacedData(run)) return false;
   }
   if (!options.restore_tables) return true;
   if (!ledger.isPast('REPAIR')) {
-    await stage(run, 'REPAIR', repairRestoredTables);
-    if (await hasLostData()) return false;
+    if (!(await stage(run, 'REPAIR', repairRestoredTables))) return false;
+    if ((await hasLostData()) || (await forgetMisplacedData(run))) return false;
   }
   await stage(run, 'ENABLE_TGC', releaseTombstones);
   await stage(run, 'RECREATE_VIEWS', recreateViews);
@@ -86,7 +89,7 @@ async function passStages(run: Run, pass: number): Promise<boolean> {
   if (await hasLostData()) return false;
   if (losses.length === 0) return true;
   // The same files would give the same rows, so no retry follows.
-  const update = `sctool restore ${options.nodesMapping ? '1-1-restore ' : ''}update ${options.nodesMapping ? '1_1_restore' : 'restore'}/${run.context.taskId} --skip-verify`;
+  const update = `sctool restore ${options.oneToOne ? '1-1-restore ' : ''}update ${options.oneToOne ? '1_1_restore' : 'restore'}/${run.context.taskId} --skip-verify`;
   throw invalid(
     `the restore lost rows: ${firstFew(losses)}; settings and views are back as they were; restore another backup, or accept the loss with "${update}" and start the task again`,
   );
@@ -113,6 +116,7 @@ async function initialise(run: Run): Promise<RestorePlan> {
     schemaIsRestored: await settleEarlierSchema(run),
     hasLoaded: ledger.batches.size > 0,
     hasTruncated: (await readTruncation(needs.store, context)).rounds.length > 0,
+    unrepairable: ledger.state.unrepairable ?? [],
     remainderOf: (source) => ledger.remainderOf(source),
   });
   for (const warning of plan.warnings) context.notice(warning);

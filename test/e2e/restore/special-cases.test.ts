@@ -73,6 +73,15 @@ describe('a 1-1 restore', () => {
       expect(await refusal(twin, { ...properties, ...wrong }, '1_1_restore')).toContain(message);
     }
 
+    const dryRun = ['-L', d.location, '-T', backup.snapshot_tag, '--restore-tables', '--dry-run'];
+    expect(await twin.sctoolOk('restore', ...dryRun)).not.toContain('1-1-restore');
+    const [, hinted] = /without streaming: sctool (.*)/.exec(
+      await twin.sctoolOk('restore', ...dryRun, '-K', 'shop'),
+    )!;
+    expect(await twin.sctoolOk(...hinted!.split(' '), '--dry-run')).toContain(
+      'Adopted without streaming',
+    );
+
     const gate = twin.sim.loads.hold(({ node }) => node === twin.sim.node(1));
     const file = join(temporaryDirectory(), 'nodes.txt');
     const lines = mapping(0, 1).map((pair) =>

@@ -179,13 +179,18 @@ function restore(progress: Omit<RestoreProgress, 'stage'>): Details {
     remark: `${formatAmount(node.restored_bytes)} restored; download ${speed(node.downloaded_bytes, node.download_duration)}, load ${speed(node.streamed_bytes, node.stream_duration)}`,
   }));
   const tables = progress.keyspaces.flatMap(({ keyspace, tables }) =>
-    tables.map(({ table, size, restored, failed, error, restored_as }) => ({
+    tables.map(({ table, size, restored, failed, error, restored_as, adopted }) => ({
       name: formatTable({ keyspace, table }),
       total: size,
       done: restored,
       failed,
       error,
-      remark: restored_as && `as ${restored_as}`,
+      remark: [
+        restored_as && `as ${restored_as}`,
+        adopted && `${formatAmount(adopted)} adopted without streaming`,
+      ]
+        .filter(Boolean)
+        .join(', '),
     })),
   );
   const views = progress.views.map(({ keyspace, view, status }) => ({

@@ -31,6 +31,8 @@ export function scratchRestore(
     restore_tables: true,
     // Tombstones stay, so compaction does no harm, and no setting of a node is touched.
     allow_compaction: true,
+    // The copies have one replica, and a drill has no repair.
+    strategy: 'stream',
     rate_limit: options.rateLimit,
   });
   const scratch = (saved: Schema): Schema =>

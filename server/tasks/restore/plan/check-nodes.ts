@@ -16,9 +16,7 @@ export function checkFormats({ nodes }: Planning, sources: readonly Source[]): v
   for (const { table, sstables, loaders, mode } of sources) {
     const formats = new Set(sstables.map(({ format }) => format));
     // Streaming can hand a whole file to any replica.
-    for (const node of nodes.filter(
-      ({ hostId }) => mode === 'stream' || loaders.includes(hostId),
-    )) {
+    for (const node of nodes.filter(({ hostId }) => mode !== 'adopt' || loaders.includes(hostId))) {
       const { product, version, sstableVersions } = node.description;
       const unknown = [...formats].find((format) => !sstableVersions.includes(format));
       if (unknown === undefined) continue;
@@ -51,7 +49,7 @@ export async function checkRoom(
 
   for (const { node, bytes } of rooms) {
     const own = sources.filter(
-      ({ mode, loaders }) => mode === 'adopt' && loaders.includes(node.hostId),
+      ({ mode, loaders }) => mode !== 'stream' && loaders.includes(node.hostId),
     );
     requireRoom(
       node.address,
@@ -69,7 +67,7 @@ export async function checkRoom(
   const keepsCopies = !capabilities.primaryReplicaLoad && !options.allow_compaction;
   const dcs = new Set(sources.map(({ id }) => id.dc));
   const needed = sumOf(sources, ({ mode, table, target, sstables }) => {
-    if (mode !== 'stream') return 0;
+    if (mode !== 'stream') return isStreamed ? bytesOf(sstables) : 0;
     const before = schemas.saved?.find('keyspace', table.keyspace);
     const after = schemas.target.find('keyspace', target.keyspace);
     if (!before || !after) return bytesOf(sstables);

@@ -1,126 +1,117 @@
 import { formatBytes } from '../../../../common/byte-size.ts';
 import { mapSettled } from '../../../../common/concurrency.ts';
-import { invalid } from '../../../../common/errors.ts';
-import { formatTable } from '../../../../common/tables/table-name.ts';
-import { listTokens, measureDisk } from '../../../../openapi/node-api/node.ts';
+import { measureDisk } from '../../../../openapi/node-api/node.ts';
 import type { LiveNode } from '../../../cluster/topology.ts';
-import type { ClusterTable } from '../../../schema/live/table-inventory.ts';
-import { ignoresDatacenters, replicaCount } from '../../../schema/replication.ts';
-import type { Schema } from '../../../schema/schema.ts';
 import { firstRepeated, type NodesMapping } from '../options.ts';
 import type { IndexedNode } from './index-sources.ts';
-import type { Planning, TablePair } from './restore-plan.ts';
+import type { NodeTokens } from './placement.ts';
 
 type MappedNode = NodesMapping[number]['source'];
 
-function refuse(reason: string): Error {
-  return invalid(
-    `cannot restore 1-1: ${reason}; correct the nodes mapping, or use "sctool restore"`,
-  );
+/** A backed-up node, and the node of the cluster that has its place in the ring. */
+export interface Twins {
+  from: IndexedNode;
+  to: LiveNode;
 }
 
-/** Gives each backed-up node its twin, which must own the very same tokens. */
-export async function pairNodes(
-  { nodes, signal }: Planning,
-  mapping: NodesMapping,
+/**
+ * Gives each backed-up node its twin, or the reason why there is none. Twins own the very same
+ * tokens, and share datacenters and racks in the same way, whatever those are called.
+ */
+export function pairNodes(
   indexed: readonly IndexedNode[],
-): Promise<[IndexedNode, LiveNode][]> {
-  if (indexed.length !== nodes.length || mapping.length !== nodes.length) {
-    throw refuse(
-      `the backup has ${indexed.length} node(s), the cluster ${nodes.length} and the mapping ${mapping.length}`,
-    );
+  nodes: readonly NodeTokens[],
+  mapping?: NodesMapping,
+): Twins[] | string {
+  if (indexed.length !== nodes.length || (mapping ?? nodes).length !== nodes.length) {
+    const rest = mapping
+      ? `, the cluster ${nodes.length} and the mapping ${mapping.length}`
+      : ` and the cluster ${nodes.length}`;
+    return `the backup has ${indexed.length} node(s)${rest}`;
   }
-  checkOneToOne(mapping, 'datacenter', ({ dc }) => dc);
-  checkOneToOne(mapping, 'rack', ({ dc, rack }) => `${dc}:${rack}`);
-  checkOneToOne(mapping, 'node', ({ host_id }) => host_id);
-  const repeated = firstRepeated(mapping.map(({ source }) => source.host_id));
-  if (repeated) throw refuse(`node ${repeated} is mapped twice`);
+  if (indexed.some(({ node }) => !node.rack || !node.shards))
+    return 'the backup does not record racks and shards, as those before ScyllaDB Manager 3.5 do not';
+  const links = mapping ?? linkByTokens(indexed, nodes);
+  if (typeof links === 'string') return links;
+  const clash = clashIn(links);
+  if (clash) return clash;
 
-  return mapSettled(mapping, async ({ source, target }): Promise<[IndexedNode, LiveNode]> => {
+  const twins: Twins[] = [];
+  for (const { source, target } of links) {
     const from = indexed.find(({ id }) => id.hostId === source.host_id);
-    const to = nodes.find(({ hostId }) => hostId === target.host_id);
-    if (from && (!from.node.rack || !from.node.shards)) {
-      throw refuse(
-        'the backup does not record racks and shards, as those before ScyllaDB Manager 3.5 do not',
-      );
-    }
-    if (from?.id.dc !== source.dc || from.node.rack !== source.rack) {
-      throw refuse(`the backup has no node ${formatNode(source)}`);
-    }
-    if (to?.dc !== target.dc || to.rack !== target.rack) {
-      throw refuse(`the cluster has no node ${formatNode(target)}`);
-    }
-    const differs = (what: string): Error => refuse(`${to.address} ${what} node ${source.host_id}`);
-    const tokens = await to.agent.call(listTokens, {}, { signal });
-    if (tokens.toSorted().join() !== from.node.tokens.toSorted().join())
-      throw differs('has other tokens than');
-    if (to.description.shards !== from.node.shards) {
-      throw differs(`has ${to.description.shards} shards, not the ${from.node.shards} of`);
-    }
+    const { node: to, tokens = [] } =
+      nodes.find(({ node }) => node.hostId === target.host_id) ?? {};
+    if (from?.id.dc !== source.dc || from.node.rack !== source.rack)
+      return `the backup has no node ${formatNode(source)}`;
+    if (to?.dc !== target.dc || to.rack !== target.rack)
+      return `the cluster has no node ${formatNode(target)}`;
+    if (textOf(tokens) !== textOf(from.node.tokens))
+      return `${to.address} has other tokens than node ${source.host_id}`;
+    if (to.description.shards !== from.node.shards)
+      return `${to.address} has ${to.description.shards} shards, not the ${from.node.shards} of node ${source.host_id}`;
+    if (!from.readers.some(({ node }) => node.hostId === to.hostId))
+      return `${to.address} cannot read the files of node ${source.host_id} in ${from.location}`;
+    twins.push({ from, to });
+  }
+  return twins;
+}
+
+/** A 1-1 restore wants disks as large as those that were backed up. Names one that is not. */
+export async function findSmallerDisk(
+  twins: readonly Twins[],
+  signal: AbortSignal,
+): Promise<string | undefined> {
+  const found = await mapSettled(twins, async ({ from, to }) => {
     const { totalBytes } = await to.agent.call(measureDisk, {}, { signal });
-    if (totalBytes < (from.node.diskBytes ?? 0)) {
-      throw differs(`has a disk of ${formatBytes(totalBytes)}, smaller than that of`);
-    }
-    return [from, to];
+    if (totalBytes >= (from.node.diskBytes ?? 0)) return undefined;
+    return `${to.address} has a disk of ${formatBytes(totalBytes)}, smaller than that of node ${from.id.hostId}`;
   });
+  return found.find(Boolean);
 }
 
-/** A node keeps only the rows that it owns, so each row must have the same replicas as before. */
-export function checkSameReplicas(
-  mapping: NodesMapping,
-  pairs: readonly TablePair[],
-  inventory: ReadonlyMap<string, ClusterTable>,
-  schemas: { saved: Schema | undefined; target: Schema },
-): void {
-  const tablets = pairs.find(
-    ({ target }) => inventory.get(formatTable(target))?.replication === 'tablets',
-  );
-  if (tablets) {
-    throw invalid(
-      `cannot restore 1-1: keyspace ${tablets.target.keyspace} uses tablets; leave it out with --keyspace, and restore it with "sctool restore"`,
+export function linkOf({ from, to }: Twins): NodesMapping[number] {
+  return {
+    source: { dc: from.id.dc, rack: from.node.rack ?? '', host_id: from.id.hostId },
+    target: { dc: to.dc, rack: to.rack, host_id: to.hostId },
+  };
+}
+
+function linkByTokens(
+  indexed: readonly IndexedNode[],
+  nodes: readonly NodeTokens[],
+): NodesMapping | string {
+  const byTokens = new Map(nodes.map(({ node, tokens }) => [textOf(tokens), node]));
+  const links: NodesMapping = [];
+  for (const from of indexed) {
+    const to = byTokens.get(textOf(from.node.tokens));
+    if (!to) return `no node of the cluster has the tokens of node ${from.id.hostId}`;
+    links.push(linkOf({ from, to }));
+  }
+  return links;
+}
+
+function clashIn(mapping: NodesMapping): string | undefined {
+  function clashOf(what: string, nameOf: (node: MappedNode) => string): string | undefined {
+    const links = new Map(
+      mapping.map((link) => [`${nameOf(link.source)}=${nameOf(link.target)}`, link]),
     );
-  }
-  const dcs = new Map(mapping.map(({ source, target }) => [source.dc, target.dc]));
-  for (const name of new Set(pairs.map(({ target }) => target.keyspace))) {
-    const [before, now] = [
-      schemas.saved?.find('keyspace', name),
-      schemas.target.find('keyspace', name),
-    ];
-    if (!before || !now) continue;
-    for (const [from, to] of dcs) {
-      const [had, has] = [replicaCount(before, new Set([from])), replicaCount(now, new Set([to]))];
-      if (had !== has)
-        throw refuse(`keyspace ${name} had ${had} replicas in ${from} and has ${has} in ${to}`);
+    for (const side of ['source', 'target'] as const) {
+      const repeated = firstRepeated([...links.values()].map((link) => nameOf(link[side])));
+      if (repeated) return `the ${side} ${what} ${repeated} is paired with more than one`;
     }
-    const isSameStrategy = ignoresDatacenters(before) === ignoresDatacenters(now);
-    if (!isSameStrategy && !strategiesAgree(mapping, replicaCount(now))) {
-      throw refuse(`keyspace ${name} had another replication strategy`);
-    }
+    return undefined;
   }
-}
-
-/** Whether `SimpleStrategy` and `NetworkTopologyStrategy` choose the same replicas on these nodes. */
-function strategiesAgree(mapping: NodesMapping, replicas: number): boolean {
-  const haveOne = (place: 'dc' | 'rack'): boolean =>
-    new Set(mapping.map(({ target }) => target[place])).size === 1;
-  return haveOne('dc') && (haveOne('rack') || replicas === 1 || replicas >= mapping.length);
-}
-
-function checkOneToOne(
-  mapping: NodesMapping,
-  what: string,
-  nameOf: (node: MappedNode) => string,
-): void {
-  const links = new Map(
-    mapping.map(({ source, target }) => [
-      `${nameOf(source)}=${nameOf(target)}`,
-      { source, target },
-    ]),
+  const repeated = firstRepeated(mapping.map(({ source }) => source.host_id));
+  return (
+    clashOf('datacenter', ({ dc }) => dc) ??
+    clashOf('rack', ({ dc, rack }) => `${dc}:${rack}`) ??
+    clashOf('node', ({ host_id }) => host_id) ??
+    (repeated && `node ${repeated} is mapped twice`)
   );
-  for (const side of ['source', 'target'] as const) {
-    const repeated = firstRepeated([...links.values()].map((link) => nameOf(link[side])));
-    if (repeated) throw refuse(`the ${side} ${what} ${repeated} is paired with more than one`);
-  }
+}
+
+function textOf(tokens: readonly string[]): string {
+  return tokens.toSorted().join();
 }
 
 function formatNode({ dc, rack, host_id }: MappedNode): string {

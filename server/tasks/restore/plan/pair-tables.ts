@@ -119,7 +119,7 @@ function reasonToSkip(
   if (internal === 'view_builds' || internal === 'snapshots') {
     return 'it describes the nodes that were backed up';
   }
-  if (internal === 'encryption_keys' && options.nodesMapping && !isNamed) {
+  if (internal === 'encryption_keys' && options.oneToOne && !isNamed) {
     return 'a 1-1 restore leaves encryption keys alone, unless --keyspace names their keyspace';
   }
   return undefined;

@@ -10,7 +10,7 @@ import { readLiveSchema } from '../../../schema/live/definitions.ts';
 import { readTables } from '../../../schema/live/table-inventory.ts';
 import { Schema } from '../../../schema/schema.ts';
 import { readLeftovers } from '../changes/leftovers.ts';
-import { adoptedSources, streamedSources } from './assign-sources.ts';
+import { adoptedSources } from './assign-sources.ts';
 import { checkBackupNodes } from './backup-gaps.ts';
 import { bytesOf } from './batch-pool.ts';
 import { checkCoverage } from './check-coverage.ts';
@@ -18,14 +18,14 @@ import { checkFormats, checkRoom } from './check-nodes.ts';
 import { checkPermissions } from './check-permissions.ts';
 import { checkColumns, reportUnfilled } from './check-tables.ts';
 import { checkTargets } from './check-targets.ts';
+import { chooseWays } from './choose-ways.ts';
 import { compareWithSaved } from './compare-with-saved.ts';
 import { findBackup } from './find-backup.ts';
 import { indexSources, type IndexedNode } from './index-sources.ts';
 import { warnOfNewer, warnOfOlder } from './other-backups.ts';
-import { checkSameReplicas, pairNodes } from './pair-nodes.ts';
 import { checkPatterns, pairTables } from './pair-tables.ts';
 import { planTruncation } from './plan-truncation.ts';
-import { loadFillsViews, readOriginals } from './read-originals.ts';
+import { readOriginals } from './read-originals.ts';
 import {
   refuseEmptied,
   tolerate,
@@ -44,6 +44,8 @@ export interface Headway {
   schemaIsRestored: boolean;
   hasLoaded: boolean;
   hasTruncated: boolean;
+  /** The tables whose adopted files could not be repaired. */
+  unrepairable: readonly string[];
   /** The source without the SSTables that are loaded. */
   remainderOf(source: Source): Source;
 }
@@ -52,6 +54,7 @@ const NO_HEADWAY: Headway = {
   schemaIsRestored: false,
   hasLoaded: false,
   hasTruncated: false,
+  unrepairable: [],
   remainderOf: (source) => source,
 };
 
@@ -124,7 +127,6 @@ export async function planRestore(
     const tables = inPlace.flatMap(({ target }) => inventory.get(formatTable(target)) ?? []);
     if (saved) compareWithSaved(planning, tables, { saved, live }, leftovers);
   }
-  if (options.nodesMapping) checkSameReplicas(options.nodesMapping, pairs, inventory, schemas);
 
   const indexed =
     pairs.length > 0
@@ -133,7 +135,11 @@ export async function planRestore(
           pairs.map(({ source }) => source),
         )
       : [];
-  const sources = await assignSources(planning, indexed, live);
+  const { unrepairable } = headway;
+  const ways = options.restore_tables
+    ? await chooseWays(planning, { pairs, indexed, inventory, schemas, unrepairable })
+    : undefined;
+  const sources = ways?.sources ?? schemaSources(planning, indexed);
   checkFormats(planning, sources);
   await checkTargets(planning, sources, inventory);
   await checkRoom(
@@ -165,7 +171,11 @@ export async function planRestore(
       : undefined;
   if (!headway.hasLoaded && !options.truncate)
     await warnOfData(planning, present, schemas.target, leftovers);
-  const tables = sized.map((table) => ({ ...table, tombstoneGc: tombstoneGcOf(table.target) }));
+  const tables = sized.map((table) => ({
+    ...table,
+    way: table.size > 0 ? ways?.wayOf(table) : undefined,
+    tombstoneGc: tombstoneGcOf(table.target),
+  }));
   warnOfLostRepairMode(planning, tables, schemas.target, limitation);
   return {
     backup,
@@ -179,6 +189,7 @@ export async function planRestore(
     toTruncate,
     omissions,
     warnings,
+    hint: ways?.hint,
   };
 }
 
@@ -193,26 +204,10 @@ async function readSchemaFiles(planning: Planning): Promise<BackupSchema> {
   }
 }
 
-async function assignSources(
-  planning: Planning,
-  indexed: IndexedNode[],
-  live: Schema,
-): Promise<Source[]> {
-  const { options, nodes, capabilities } = planning;
-  if (options.nodesMapping) {
-    const pairs = await pairNodes(planning, options.nodesMapping, indexed);
-    // Adopted files pass views by.
-    const feedsViews = ({ target }: Source): boolean =>
-      loadFillsViews(capabilities) && live.derivedFrom(target).some(({ kind }) => kind === 'view');
-    return pairs
-      .flatMap(([from, to]) => adoptedSources(planning, from, to))
-      .map((source) => (feedsViews(source) ? { ...source, mode: 'stream' } : source));
-  }
-  // Without tables, the only files are those of `system_schema`, which every node needs.
+/** Without tables, the only files are those of `system_schema`, which every node needs. */
+function schemaSources(planning: Planning, indexed: IndexedNode[]): Source[] {
   return indexed.flatMap((from) =>
-    options.restore_tables
-      ? streamedSources(planning, from)
-      : nodes.flatMap((to) => adoptedSources(planning, from, to)),
+    planning.nodes.flatMap((to) => adoptedSources(planning, from, to)),
   );
 }
 

@@ -23,6 +23,17 @@ export function loadFillsViews({ primaryReplicaLoad }: Capabilities): boolean {
   return !primaryReplicaLoad;
 }
 
+/** Adopted files would pass them by. */
+export function hasViewsToFill(
+  capabilities: Capabilities,
+  schema: Schema,
+  table: TableName,
+): boolean {
+  return (
+    loadFillsViews(capabilities) && schema.derivedFrom(table).some(({ kind }) => kind === 'view')
+  );
+}
+
 /**
  * What the tables must have when the restore ends. For what an unfinished restore has changed,
  * that is in the journal, unless somebody has since put it back in their own way.

@@ -3,7 +3,7 @@ import { formatTable, type TableName } from '../../../../common/tables/table-nam
 import { firstFew } from '../../../../common/text/summarize.ts';
 import type { Clock } from '../../../../common/time/clock.ts';
 import type { Capabilities } from '../../../../openapi/node-api/node.ts';
-import type { BatchSource } from '../../../../openapi/node-api/restore.ts';
+import type { BatchSource, LoadMode } from '../../../../openapi/node-api/restore.ts';
 import type { Catalogue } from '../../../catalogue/catalogue.ts';
 import type { Findings } from '../../../catalogue/findings.ts';
 import type { StoredBackup } from '../../../catalogue/stored-backup.ts';
@@ -24,7 +24,15 @@ export interface TablePair {
   target: TableName;
 }
 
+/** How a table's files get to its replicas, and why so. */
+export interface Way {
+  load: 'adopt' | 'stream';
+  reason: string;
+}
+
 export interface PlannedTable extends TablePair {
+  /** Absent if nothing is loaded, and from the checkpoints of earlier releases. */
+  way?: Way;
   size: number;
   /** Of `size`: what `--allow-partial` leaves out. */
   damagedBytes: number;
@@ -39,7 +47,11 @@ export interface Source extends PoolSource, Omit<BatchSource, 'sstables'> {
   /** Names it in the record of finished work. */
   key: string;
   target: TableName;
-  mode: 'stream' | 'adopt';
+  mode: LoadMode;
+  /** The nodes that may stream it if its one loader cannot load it. */
+  standIns?: readonly string[];
+  /** Where its keyspace's rows belong. Adopted files count only while that holds. */
+  placement?: string;
 }
 
 export interface SchemaWork {
@@ -62,6 +74,8 @@ export interface RestorePlan {
   /** About the backup: what of it is left out. They hold for every run of the task. */
   omissions: string[];
   warnings: string[];
+  /** For the dry run: a better way to do the same. */
+  hint?: string;
 }
 
 export interface PlanningNeeds {

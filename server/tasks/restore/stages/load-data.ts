@@ -1,5 +1,5 @@
 import { mapSettled } from '../../../../common/concurrency.ts';
-import { messageOf } from '../../../../common/errors.ts';
+import { kindOf, messageOf } from '../../../../common/errors.ts';
 import { formatTable, type TableName } from '../../../../common/tables/table-name.ts';
 import type { TargetTable } from '../../../../openapi/node-api/restore.ts';
 import { pauseTabletBalancing, tabletBalancing } from '../../../cluster/tablet-balancing.ts';
@@ -9,8 +9,9 @@ import { readTableSettings } from '../../../schema/live/table-settings.ts';
 import { forgetRepairProgress } from '../../repair/checkpoint.ts';
 import { pausedCompaction, stagedFiles } from '../changes/node-changes.ts';
 import { bytesOf } from '../plan/batch-pool.ts';
-import type { RestorePlan } from '../plan/restore-plan.ts';
+import type { RestorePlan, Source } from '../plan/restore-plan.ts';
 import type { Run } from '../run-state.ts';
+import { isWholeClusterUp } from './adopted-data.ts';
 import { load } from './data/batch-jobs.ts';
 import { CompactionPause } from './data/compaction-pause.ts';
 import { Transfer } from './data/transfer.ts';
@@ -31,9 +32,7 @@ export async function loadData(run: Run, plan: RestorePlan): Promise<void> {
   }));
 
   await settleLoadsInDoubt(run, nodes);
-  const sources = plan.sources
-    .map((source) => ledger.remainderOf(source))
-    .filter(({ sstables }) => sstables.length > 0);
+  const sources = remainderOf(run, plan.sources);
   if (sources.length === 0) return;
   await forgetRepairProgress(context.checkpoints);
 
@@ -56,12 +55,38 @@ export async function loadData(run: Run, plan: RestorePlan): Promise<void> {
     await compaction.begin(node);
   });
   if (!run.scratch) await guardTablets(run, new Topology(nodes), tables);
+  const transfer = (some: readonly Source[]): Promise<void> =>
+    new Transfer(run, nodes, some, targetOf, compaction).run();
   await transferKeysFirst(run, plan, sources, (some) =>
-    new Transfer(run, nodes, some, targetOf, compaction).run(),
+    transfer(some).catch(async (error: unknown) => transfer(await forStandIns(run, some, error))),
   );
   await changes.undo(stagedFiles);
   await changes.undo(pausedCompaction);
   await changes.undo(tabletBalancing);
+}
+
+function remainderOf({ ledger }: Run, sources: readonly Source[]): Source[] {
+  return sources
+    .map((source) => ledger.remainderOf(source))
+    .filter(({ sstables }) => sstables.length > 0);
+}
+
+/** What is left, with the files that a node could not load by itself open to all. Else it throws `error`. */
+async function forStandIns(
+  run: Run,
+  sources: readonly Source[],
+  error: unknown,
+): Promise<Source[]> {
+  const left = remainderOf(run, sources);
+  const mayHelp =
+    kindOf(error) === 'failed' && left.some(({ standIns = [] }) => standIns.length > 1);
+  // A stream needs every replica, and a node that was only away can adopt its files in the next run.
+  if (run.signal.aborted || !mayHelp || !(await isWholeClusterUp(run))) throw error;
+  run.context.notice(`files that their own node could not load are streamed: ${messageOf(error)}`);
+  run.ledger.failures.clear();
+  return left.map(({ standIns, ...source }) =>
+    standIns ? { ...source, mode: 'stream', loaders: standIns, placement: undefined } : source,
+  );
 }
 
 /** The agents keep their loads small by themselves. Only the server can keep tablets from splitting. */

@@ -141,7 +141,7 @@ describe('a load', () => {
       DataPaths: [table],
       ...answers,
     });
-    const load = (mode: 'stream' | 'adopt') =>
+    const load = (mode: 'stream' | 'adopt' | 'adopt_or_stream') =>
       scripted.engine.load(
         { keyspace: 'k', table: 't', tableId, directory, mode },
         new AbortController().signal,
@@ -171,6 +171,20 @@ describe('a load', () => {
       expect(await readdir(staging, { recursive: true })).toEqual(['batch']);
     },
   );
+
+  test('streams files that the node refuses, unless it has kept some of them', async () => {
+    const whole = await staged({
+      importNewSSTables: (directories: string[]) => directories,
+      bulkLoad: () => void (whole.script.Count = 9),
+    });
+    expect(await whole.load('adopt_or_stream')).toEqual({ wasStreamed: true });
+
+    const torn = await staged({
+      importNewSSTables: (directories: string[]) =>
+        rm(join(directories[0]!, 'nb-1-big-Index.db')).then(() => directories),
+    });
+    await expect(torn.load('adopt_or_stream')).rejects.toThrow(/did not import/);
+  });
 
   test('fails when the table was made again meanwhile', async () => {
     const { load, script } = await staged({

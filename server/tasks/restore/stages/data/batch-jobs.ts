@@ -29,6 +29,7 @@ export function beginBatch(
     source: { location, id, table, sstables: sstables.map(({ name }) => name) },
     target,
     method: source.native ? 'native' : source.mode,
+    placement: source.placement,
     node: { hostId, address, shards: description.shards },
     size,
     damaged: [],
@@ -77,24 +78,27 @@ export async function download(
 /** Takes up the job if it is running already, or has ended while the server was away. */
 export async function load(
   run: Run,
-  { agent }: LiveNode,
+  { agent, address }: LiveNode,
   record: BatchRecord,
   signal: AbortSignal,
 ): Promise<void> {
-  const {
-    context: { taskId },
-    ledger,
-    needs,
-  } = run;
+  const { context, ledger, needs } = run;
+  const { taskId } = context;
   const { batchId, source, target, method } = record;
   const id = jobId(taskId, `load/${batchId}`);
   signal.throwIfAborted();
   record.loadStartedAt ??= needs.clock.now();
   await ledger.save(record);
-  await (method === 'native'
+  const { wasStreamed }: { wasStreamed?: boolean } = await (method === 'native'
     ? agent.runJob(restoreBatchNatively, id, { source, target }, { signal })
     : agent.runJob(loadBatch, id, { taskId, batchId, target, mode: method }, { signal }));
-  await ledger.save({ ...record, loadedAt: needs.clock.now() });
+  if (wasStreamed) {
+    context.notice(
+      `${address} refused to adopt some files, so they were streamed; its log says why, and most often they hold rows that a cleanup would have removed`,
+    );
+  }
+  const outcome = method !== 'adopt_or_stream' ? method : wasStreamed ? 'stream' : 'adopt';
+  await ledger.save({ ...record, method: outcome, loadedAt: needs.clock.now() });
 }
 
 export async function discard(
