@@ -13,6 +13,7 @@ import { exec, JmxRefusal, read, type Jolokia } from './jolokia.ts';
 import { namingWhatIsMissing } from './keyspaces.ts';
 import { loadableFiles } from './loadable-files.ts';
 import { STORAGE_SERVICE, tableBean } from './mbeans.ts';
+import { syncingNewFiles } from './sync-new-files.ts';
 
 type Loader = Pick<Engine, 'stagingDirectory' | 'load' | 'discardLoad'>;
 
@@ -53,7 +54,8 @@ export function createLoader(
 
   async function load(request: LoadRequest, signal: AbortSignal): Promise<LoadOutcome> {
     signal.throwIfAborted();
-    const tableDirectory = await requireTable(jolokia, request);
+    const tableDirectories = await requireTable(jolokia, request);
+    const [tableDirectory] = tableDirectories;
     const names = await loadableFiles(request.directory, await describe());
     if (names.length === 0) return {};
 
@@ -72,7 +74,9 @@ export function createLoader(
         await rename(join(request.directory, name), join(directory, name));
         await giveToNode(join(directory, name), tableDirectory);
       }
-      const isAdopted = request.mode !== 'stream' && (await adopt(jolokia, request, directory));
+      const isAdopted =
+        request.mode !== 'stream' &&
+        (await syncingNewFiles(tableDirectories, () => adopt(jolokia, request, directory)));
       if (!isAdopted) await stream(jolokia, request, directory);
       await requireTable(jolokia, request);
       return request.mode === 'adopt_or_stream' ? { wasStreamed: !isAdopted } : {};
@@ -89,14 +93,17 @@ export function createLoader(
   };
 }
 
-/** Gives one of the table's directories. Cassandra reports a load into a missing table as done. */
-async function requireTable(jolokia: Jolokia, request: LoadRequest): Promise<string> {
-  const [directory] = await namingWhatIsMissing(
+/** Gives the table's directories. Cassandra reports a load into a missing table as done. */
+async function requireTable(
+  jolokia: Jolokia,
+  request: LoadRequest,
+): Promise<[string, ...string[]]> {
+  const [directory, ...others] = await namingWhatIsMissing(
     jolokia,
     { keyspace: request.keyspace, tables: [request.table] },
     jolokia.ask(read(tableBean(request), 'DataPaths'), z.array(z.string())),
   );
-  if (directory?.endsWith(`-${request.tableId}`)) return directory;
+  if (directory?.endsWith(`-${request.tableId}`)) return [directory, ...others];
   throw notFound(`table ${formatTable(request)} was dropped and created again`);
 }
 

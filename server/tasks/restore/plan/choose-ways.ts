@@ -228,11 +228,12 @@ async function hintOf(
   const ofUsers = pairs.filter(({ target }) => !ownTables.purposeOf(target));
   if (isBeyondIt || pairs.some(mayGetTablets) || ofUsers.some(pairing.mismatchOf)) return undefined;
   if (await obstacleToOneToOne(subjects, pairing, signal)) return undefined;
+  const locations = options.locations.map(formatLocation).join();
+  const source = ['-L', locations, '-T', backup.tag, '--source-cluster-id', backup.clusterId];
   const command = sctoolLine(
     'restore 1-1-restore',
     cluster.settings,
-    ...['-L', options.locations.map(formatLocation).join(), '-T', backup.tag],
-    ...['--source-cluster-id', backup.clusterId],
+    ...source,
     ...(options.keyspace.length > 0 ? ['-K', options.keyspace.join()] : []),
   );
   const when = options.restore_schema ? 'once the schema is restored, ' : '';
