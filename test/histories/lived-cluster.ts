@@ -23,6 +23,8 @@ export class LivedCluster {
   readonly turns = new Turns();
   /** Of all restores and drills: the sampled rows that were looked for and found, and the tables with a warning. */
   readonly verified = { checked: 0, found: 0, ofBusyTable: 0, warnings: 0 };
+  /** Of ordinary restores: how many tables were loaded in each way, and why. */
+  readonly loads = new Map<string, number>();
   readonly #stopWriting = new AbortController();
   #writing?: Promise<void>;
   #clients: Client[] = [];
@@ -133,6 +135,14 @@ export class LivedCluster {
       this.verified.found += rows_found;
       if (keyspace === BUSY) this.verified.ofBusyTable += rows_found;
       this.verified.warnings += Number(result === 'warning');
+    }
+    for (const { tables } of type === 'restore' ? progress.keyspaces : []) {
+      for (const { load, load_reason, adopted, restored } of tables) {
+        if (!load) continue;
+        const whole = adopted === restored ? 'adopted' : 'refused in whole or part, and streamed';
+        const way = load === 'adopt' ? whole : `streamed, since ${load_reason}`;
+        this.loads.set(way, (this.loads.get(way) ?? 0) + 1);
+      }
     }
     return progress;
   }

@@ -49,6 +49,12 @@ describe.each(['5.0', '4.1'])('the plans of 100 seeds for Cassandra %s', (releas
     );
   });
 
+  test('restore in every way with both strategies', () => {
+    const restores = plans.flatMap(({ steps }) => steps.filter((step) => 'way' in step));
+    const kinds = new Set(restores.map(({ way, strategy }) => `${way} ${strategy}`));
+    expect(kinds.size).toBe(2 * RESTORES.length);
+  });
+
   test('have every type, and every kind of table and deletion', () => {
     const text = textOf(release);
     const wanted = [

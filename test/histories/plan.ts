@@ -148,6 +148,8 @@ class Planner {
       tables: [],
       inTwoTasks: false,
       batchSize: way === '1-1' || draws.oneIn(4) ? 0 : 100,
+      // By turns, so that each history has both. An odd seed decides other things, hence the half.
+      strategy: (Math.floor(this.seed / 2) + number) % 2 === 1 ? 'auto' : 'stream',
     };
     this.#steps.push(step);
     const table = draws.pick(saved.tables);

@@ -95,7 +95,12 @@ export class Restore {
       keyspace: chosen.length > 0 ? chosen : [keyspace],
     };
     const restore = (more: object) =>
-      cluster.runTask('restore', { ...source, batch_size: step.batchSize, ...more });
+      cluster.runTask('restore', {
+        ...source,
+        batch_size: step.batchSize,
+        strategy: step.strategy,
+        ...more,
+      });
     const both = { restore_schema: true, restore_tables: true };
     switch (step.way) {
       case '1-1': {
@@ -104,7 +109,8 @@ export class Restore {
           return { source: node, target: node };
         });
         const source_cluster_id = cluster.deployment.id;
-        return cluster.runTask('1_1_restore', { ...source, source_cluster_id, nodes_mapping });
+        const mapping = step.strategy === 'auto' ? {} : { nodes_mapping };
+        return cluster.runTask('1_1_restore', { ...source, source_cluster_id, ...mapping });
       }
       case 'after a truncation':
         return restore({ restore_tables: true });

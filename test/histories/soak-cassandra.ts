@@ -31,6 +31,7 @@ export async function soakCassandra(
       soak.note('sampled rows found', cluster.verified.found);
       soak.note('sampled rows found of the table under a writer', cluster.verified.ofBusyTable);
       soak.note('tables and views with a warning', cluster.verified.warnings);
+      for (const [way, tables] of cluster.loads) soak.note(`tables ${way}`, tables);
       await cluster.stop();
     }
   }
@@ -47,6 +48,8 @@ async function playNext(soak: Soak, cluster: LivedCluster) {
     console.log(`ok    seed ${plan.seed}: ${plan.steps.length} steps, ${rows} rows, ${seconds} s`);
     for (const step of plan.steps)
       soak.note(`step: ${step.kind}${'way' in step ? ` ${step.way}` : ''}`);
+    for (const step of plan.steps)
+      if ('way' in step && step.way !== '1-1') soak.note(`restores with strategy ${step.strategy}`);
     soak.note('rows compared on replicas', rows);
     soak.note('SSTables backed up that were streamed whole', streamedWhole);
     return true;

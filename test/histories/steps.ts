@@ -42,6 +42,8 @@ export interface RestoreStep {
   inTwoTasks: boolean;
   /** 0 leaves it to the product, which loads such small SSTables one by one. */
   batchSize: number;
+  /** A 1-1 restore has no strategy: for it, `auto` means that it gets no nodes mapping. */
+  strategy: 'auto' | 'stream';
 }
 
 export type Step =
@@ -56,12 +58,13 @@ export type Step =
 export function describeStep(step: Step) {
   if (step.kind === 'back up') return `take backup ${step.backup}, and validate it`;
   if (step.kind === 'restore') {
-    const { backup, way, tables, as, inTwoTasks, batchSize } = step;
+    const { backup, way, tables, as, inTwoTasks, batchSize, strategy } = step;
     const details = [
       tables.join(', '),
       as && `to ${as}`,
       inTwoTasks && 'in two tasks',
       batchSize > 0 && `in batches of ${batchSize}`,
+      way === '1-1' ? strategy === 'auto' && 'with no mapping' : `strategy ${strategy}`,
     ];
     return [`restore backup ${backup} ${way}`, ...details].filter(Boolean).join('; ');
   }

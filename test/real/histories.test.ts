@@ -15,5 +15,7 @@ it('every backup of a cluster with a past restores', async () => {
   );
   for (const { rows } of outcomes) expect(rows).toBeGreaterThan(0);
   expect(cluster.verified.ofBusyTable).toBeGreaterThan(0);
+  expect(cluster.loads.get('adopted')).toBeGreaterThan(0);
+  expect(cluster.loads.get('streamed, since the strategy is stream')).toBeGreaterThan(0);
   expect(outcomes.some(({ streamedWhole }) => streamedWhole > 0)).toBe(true);
 });

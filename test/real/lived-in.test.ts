@@ -23,6 +23,7 @@ import {
   withoutToc,
   yaml,
 } from './lived-in.ts';
+import { adoptionCases } from './restore-less.ts';
 
 describe('SSTables that were streamed whole', () => {
   beforeAll(() => createKeyspace('streamed'));
@@ -31,7 +32,7 @@ describe('SSTables that were streamed whole', () => {
     const rows = await keyValueTable('streamed.twice', 200);
     const first = await backUp('streamed');
     await run('TRUNCATE streamed.twice');
-    await restoreOk(first);
+    await restoreOk(first, '--strategy', 'stream');
     const second = await backUp('streamed');
     expect(withoutToc('streamed')).not.toEqual([]);
 
@@ -111,6 +112,8 @@ it('an SSTable that a scrub has damaged fails the backup, whose advice works', a
   await restoreOk(progress.snapshot_tag, '--restore-schema', '-K', 'scrubbed');
   expect(await countOn(0, 'scrubbed.t')).toBe(9);
 });
+
+describe('a restore into the same ring', adoptionCases);
 
 describe('schemas', () => {
   it.each(['audit', 'system_auth_copy', 'alternator_t'])(

@@ -21,6 +21,7 @@ export const d = useDeployment({
   engine: 'cassandra',
   datacenters: { dc1: 2, dc2: 1 },
   cassandra: { yaml },
+  serverConfig: { repair: { retry_wait: '10ms' } },
 });
 const EVERYWHERE = { dc1: 2, dc2: 1 };
 
