@@ -15,6 +15,7 @@ import { health } from './cases/health.ts';
 import { idleBackup, smallBackup } from './cases/idle-backup.ts';
 import { repairPacking } from './cases/repair-packing.ts';
 import { repairPlan } from './cases/repair-plan.ts';
+import { restoreLess } from './cases/restore-less.ts';
 import { restore } from './cases/restore.ts';
 import { samples, sampleTurns } from './cases/samples.ts';
 import { sctoolStart } from './cases/sctool-start.ts';
@@ -30,6 +31,7 @@ const CASES: Record<string, Case> = {
   download,
   memory,
   restore,
+  'restore-less': restoreLess,
   'repair-plan': repairPlan,
   'small-backup': smallBackup,
   'idle-backup': idleBackup,
