@@ -5,6 +5,7 @@ import { z } from 'zod';
 import { KeyedMutex } from '../../../common/concurrency.ts';
 import { failed, messageOf, notFound } from '../../../common/errors.ts';
 import { formatTable } from '../../../common/tables/table-name.ts';
+import type { LoadOutcome } from '../../../openapi/node-api/restore.ts';
 import type { Engine, LoadRequest } from '../engine.ts';
 import { giveToNode } from '../file-owner.ts';
 import type { CassandraConfig } from './config.ts';
@@ -12,6 +13,7 @@ import { exec, JmxRefusal, read, type Jolokia } from './jolokia.ts';
 import { namingWhatIsMissing } from './keyspaces.ts';
 import { loadableFiles } from './loadable-files.ts';
 import { STORAGE_SERVICE, tableBean } from './mbeans.ts';
+import { syncingNewFiles } from './sync-new-files.ts';
 
 type Loader = Pick<Engine, 'stagingDirectory' | 'load' | 'discardLoad'>;
 
@@ -20,7 +22,7 @@ const IMPORT_OPTIONS = {
   resetLevel: true,
   clearRepaired: true,
   verifySSTables: true,
-  // Until a cleanup, a node's files hold rows of ranges that it has given up. The server checks the ring.
+  // Until a cleanup, a node's files hold rows of ranges that it has given up. `adopt` takes them too.
   verifyTokens: false,
   invalidateCaches: true,
   extendedVerify: false,
@@ -50,11 +52,12 @@ export function createLoader(
     return join(await stagingDirectory(), `.load-${tableId}`);
   }
 
-  async function load(request: LoadRequest, signal: AbortSignal): Promise<void> {
+  async function load(request: LoadRequest, signal: AbortSignal): Promise<LoadOutcome> {
     signal.throwIfAborted();
-    const tableDirectory = await requireTable(jolokia, request);
+    const tableDirectories = await requireTable(jolokia, request);
+    const [tableDirectory] = tableDirectories;
     const names = await loadableFiles(request.directory, await describe());
-    if (names.length === 0) return;
+    if (names.length === 0) return {};
 
     const root = await loadsOf(request.tableId);
     try {
@@ -71,8 +74,12 @@ export function createLoader(
         await rename(join(request.directory, name), join(directory, name));
         await giveToNode(join(directory, name), tableDirectory);
       }
-      await (request.mode === 'stream' ? stream : adopt)(jolokia, request, directory);
+      const isAdopted =
+        request.mode !== 'stream' &&
+        (await syncingNewFiles(tableDirectories, () => adopt(jolokia, request, directory)));
+      if (!isAdopted) await stream(jolokia, request, directory);
       await requireTable(jolokia, request);
+      return request.mode === 'adopt_or_stream' ? { wasStreamed: !isAdopted } : {};
     } finally {
       await rm(root, { recursive: true, force: true });
     }
@@ -86,14 +93,17 @@ export function createLoader(
   };
 }
 
-/** Gives one of the table's directories. Cassandra reports a load into a missing table as done. */
-async function requireTable(jolokia: Jolokia, request: LoadRequest): Promise<string> {
-  const [directory] = await namingWhatIsMissing(
+/** Gives the table's directories. Cassandra reports a load into a missing table as done. */
+async function requireTable(
+  jolokia: Jolokia,
+  request: LoadRequest,
+): Promise<[string, ...string[]]> {
+  const [directory, ...others] = await namingWhatIsMissing(
     jolokia,
     { keyspace: request.keyspace, tables: [request.table] },
     jolokia.ask(read(tableBean(request), 'DataPaths'), z.array(z.string())),
   );
-  if (directory?.endsWith(`-${request.tableId}`)) return directory;
+  if (directory?.endsWith(`-${request.tableId}`)) return [directory, ...others];
   throw notFound(`table ${formatTable(request)} was dropped and created again`);
 }
 
@@ -121,18 +131,22 @@ async function readSentBytes(jolokia: Jolokia): Promise<number | undefined> {
   return bytes;
 }
 
-async function adopt(jolokia: Jolokia, request: LoadRequest, directory: string): Promise<void> {
-  const flags = Object.values(IMPORT_OPTIONS);
+/** False if the node refuses the files and has left all of them, so that they can be streamed. */
+async function adopt(jolokia: Jolokia, request: LoadRequest, directory: string): Promise<boolean> {
+  const verifyTokens = request.mode === 'adopt_or_stream';
+  const flags = Object.values({ ...IMPORT_OPTIONS, verifyTokens });
   const operation = `importNewSSTables(java.util.Set${',boolean'.repeat(flags.length)})`;
+  const offered = await readdir(directory);
   const refused = await jolokia.ask(
     exec(tableBean(request), operation, [directory], ...flags),
     z.array(z.string()),
     { blocks: true },
   );
-  const left = (await readdir(directory)).filter((name) => name.endsWith('-Data.db'));
-  if (refused.length > 0 || left.length > 0) {
-    throw failed(
-      `Cassandra did not import the SSTables of ${formatTable(request)}: they may be damaged; its log has the cause`,
-    );
-  }
+  const left = new Set(await readdir(directory));
+  if (refused.length === 0 && ![...left].some((name) => name.endsWith('-Data.db'))) return true;
+  // A stream passes over an SSTable that lacks a file.
+  if (verifyTokens && offered.every((name) => left.has(name))) return false;
+  throw failed(
+    `Cassandra did not import the SSTables of ${formatTable(request)}: they may be damaged; its log has the cause`,
+  );
 }
