@@ -5,14 +5,16 @@ import { SECOND } from '../../../../common/time/duration.ts';
 import type { RestoreStage, TruncationReport } from '../../../../openapi/manager-api/restore.ts';
 import { restoreEnds, SAFETY_BACKUP_DAYS } from '../../../catalogue/safety-backups.ts';
 import { CqlRefusal } from '../../../cluster/cql-session.ts';
+import type { JournalEntry } from '../../../cluster/journal.ts';
 import { changeSchema } from '../../../schema/live/change-schema.ts';
 import { readTableSettings } from '../../../schema/live/table-settings.ts';
 import { readLeftovers } from '../changes/leftovers.ts';
-import { truncatedTable, wayBack } from '../changes/truncated-tables.ts';
+import { truncatedTable, wayBack, type TruncatedTable } from '../changes/truncated-tables.ts';
 import {
   noteGivenUp,
   readTruncation,
   saveTruncation,
+  truncationRecords,
   type Round,
   type TruncationRecord,
 } from '../changes/truncation-record.ts';
@@ -75,14 +77,28 @@ export async function forbidTruncation({ context, needs, options }: Run): Promis
 export async function closeTruncation(run: Run): Promise<void> {
   const { changes, cluster, context, ledger, needs, options } = run;
   const restored = new Set(ledger.state.tables.map(({ target }) => formatTable(target)));
-  for (const { subject } of (await readLeftovers(needs.journal, cluster)).truncated) {
-    if (restored.has(subject)) await changes.keep(truncatedTable, subject);
+  for (const entry of (await readLeftovers(needs.journal, cluster)).truncated) {
+    if (!restored.has(entry.subject)) continue;
+    recallEarlierTruncation(run, entry);
+    await changes.keep(truncatedTable, entry.subject);
   }
   if (!options.truncate) return;
   await needs.store.put(restoreEnds, context.clusterId, context.taskId, {
     at: needs.clock.now(),
     keepsBackups: false,
   });
+}
+
+/** This restore's own safety backup has the table only as the unfinished one left it. */
+function recallEarlierTruncation(
+  { context, ledger }: Run,
+  { subject, undo, owners: [first] }: JournalEntry<TruncatedTable>,
+): void {
+  const isItsUndo = undo.commands.some((command) => command.includes(ledger.state.tag));
+  if (!first || first.taskId === context.taskId || isItsUndo) return;
+  context.notice(
+    `restore/${first.taskId} had truncated ${subject} and not finished, so undoing this restore does not reach the rows from before that; ${wayBack(undo)}`,
+  );
 }
 
 /** For a rollback, which cannot know which rows are wanted, and so only says how to get them. */
@@ -190,18 +206,26 @@ async function requireSameTables(
   if (changed.length > 0) throw notAsConfirmed(changed);
 }
 
-/** A retry of an unfinished restore would otherwise load its backup into what this one leaves. */
+/**
+ * The retry of an unfinished restore would otherwise truncate the table
+ * again, or load its own backup into it. One that has not run yet is the later wish, and stays.
+ */
 async function supersedeOthers({ cluster, context, needs }: Run, table: TableName): Promise<void> {
-  const { truncated } = await readLeftovers(needs.journal, cluster);
-  for (const { taskId } of truncated.find(({ subject }) => subject === formatTable(table))
-    ?.owners ?? []) {
-    if (taskId === context.taskId) continue;
-    const other = { clusterId: context.clusterId, taskId };
-    await saveTruncation(needs.store, other, {
-      ...(await readTruncation(needs.store, other)),
-      supersededBy: context.taskId,
-    });
-    await noteGivenUp(needs.store, other, needs.clock.now());
+  const { clusterId } = context;
+  const { store, tasks, journal, clock } = needs;
+  const name = formatTable(table);
+  const others = (await readLeftovers(journal, cluster)).holders.get(name) ?? [];
+  const taskIds = new Set(others.map(({ taskId }) => taskId));
+  for (const { id, properties } of await tasks.tasksOfType(clusterId, 'restore')) {
+    const isConfirmed = Object.keys(properties.truncate_tables ?? {}).includes(name);
+    if (isConfirmed && (await store.get(truncationRecords, clusterId, id))) taskIds.add(id);
+  }
+  taskIds.delete(context.taskId);
+  for (const taskId of taskIds) {
+    const other = { clusterId, taskId };
+    const record = await readTruncation(store, other);
+    await saveTruncation(store, other, { supersededBy: context.taskId, ...record });
+    await noteGivenUp(store, other, clock.now());
   }
 }
 
