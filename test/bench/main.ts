@@ -8,7 +8,6 @@ import { GiB } from '../../common/byte-size.ts';
 import { messageOf } from '../../common/errors.ts';
 import { killAllPrograms } from '../../sandbox/child-program.ts';
 import { catalogue } from './cases/catalogue.ts';
-import { download, otherStores } from './cases/download.ts';
 import { fleet } from './cases/fleet.ts';
 import { frequentBackups } from './cases/frequent-backups.ts';
 import { health } from './cases/health.ts';
@@ -18,16 +17,17 @@ import { repairPlan } from './cases/repair-plan.ts';
 import { restore } from './cases/restore.ts';
 import { samples, sampleTurns } from './cases/samples.ts';
 import { sctoolStart } from './cases/sctool-start.ts';
-import { memory, nodeUpload, upload } from './cases/upload.ts';
+import { otherStores, transfers } from './cases/transfers.ts';
+import { memory, nodeUpload } from './cases/upload.ts';
 import type { Case } from './support/figures.ts';
 import { jsonLineOf, tablesOf, type Outcomes } from './support/report.ts';
 import { watchStolenTime } from './support/usage.ts';
 
 // A run that is cut short loses the last ones, so the headline figures come first.
 const CASES: Record<string, Case> = {
-  upload,
+  transfers,
+  'other-stores': otherStores,
   'node-upload': nodeUpload,
-  download,
   memory,
   restore,
   'repair-plan': repairPlan,
@@ -40,7 +40,6 @@ const CASES: Record<string, Case> = {
   'sctool-start': sctoolStart,
   samples,
   'sample-turns': sampleTurns,
-  'other-stores': otherStores,
   'repair-packing': repairPacking,
 };
 

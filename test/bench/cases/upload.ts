@@ -6,12 +6,10 @@ import { backupOf, startRig, type Rig } from '../support/rig.ts';
 import { usageOf } from '../support/usage.ts';
 
 /** Four SSTables with that much data each. */
-export function addLargeFiles(rig: Rig, size: number, table = 'large') {
+function addLargeFiles(rig: Rig, size: number, table: string) {
   const directory = rig.createTable(table);
-  const names = Array.from({ length: 4 }, () =>
-    rig.sstables.add(directory, Math.round(size), { bare: true }),
-  );
-  return { directory, names };
+  for (let count = 0; count < 4; count++)
+    rig.sstables.add(directory, Math.round(size), { bare: true });
 }
 
 /** What the agent uses for a whole backup task, over the time that the server records for the run. */
@@ -36,38 +34,9 @@ async function sendingAll<Used extends Usage>({ sink, sstables }: Rig, send: () 
   return { ...usage, mostAtOnce };
 }
 
-function rcloneUpload(rig: Rig, directory: string, flags?: string[]) {
+function rcloneUpload(rig: Rig, directory: string, flags: string[]) {
   return sendingAll(rig, () => rcloneCopy(rig.sink, directory, ':s3:bench/rclone', flags));
 }
-
-export const upload: Case = async (options) => {
-  const rig = await startRig(options);
-  const { directory } = addLargeFiles(rig, 512 * MiB * options.scale);
-  const usage = await interleave(options.rounds, {
-    Drydock: () => sendingAll(rig, () => backupUsage(rig, { transfers: 4 })),
-    'lean rclone': () => rcloneUpload(rig, directory, LEAN),
-    'default rclone': () => rcloneUpload(rig, directory),
-  });
-  const { Drydock: ours, 'lean rclone': lean } = usage;
-  const title = 'Upload 4 × 512 MiB';
-  return {
-    usage,
-    figures: [
-      {
-        key: 'uploadWall',
-        title: `${title}: wall, over lean rclone`,
-        value: ours.wall / lean.wall,
-        atMost: 0.6,
-      },
-      {
-        key: 'uploadCpu',
-        title: `${title}: CPU, over lean rclone`,
-        value: ours.cpu / lean.cpu,
-        atMost: 0.6,
-      },
-    ],
-  };
-};
 
 /** Of every hundred SSTables one has 128 MiB of data, four have 4 MiB, and the rest 1 to 256 KiB. */
 function dataSizeOf(index: number) {
@@ -146,7 +115,7 @@ export const memory: Case = async (options) => {
         title: "Agent's peak, uploading 2 GiB or 20 GiB",
         value: Math.max(...peaks),
         unit: 'MiB',
-        atMost: 200,
+        atMost: 150,
       },
       {
         key: 'agentMemorySpread',

@@ -40,6 +40,11 @@ export function percentile(values: number[], share: number) {
 
 export const median = (values: number[]) => percentile(values, 0.5);
 
+export function medianUsage(samples: Usage[]): Usage {
+  const of = (part: keyof Usage) => median(samples.map((sample) => sample[part]));
+  return { wall: of('wall'), cpu: of('cpu'), peakMiB: of('peakMiB') };
+}
+
 /** Lets the contestants take turns, so that a change in the machine's load hits them alike. */
 export async function interleave<Name extends string>(
   rounds: number,
@@ -53,10 +58,7 @@ export async function interleave<Name extends string>(
   for (let round = 0; round < rounds; round++) {
     for (const { run, samples } of runs) samples.push(await run());
   }
-  const medians = runs.map(({ name, samples }) => {
-    const of = (part: keyof Usage) => median(samples.map((sample) => sample[part]));
-    return [name, { wall: of('wall'), cpu: of('cpu'), peakMiB: of('peakMiB') }];
-  });
+  const medians = runs.map(({ name, samples }) => [name, medianUsage(samples)]);
   return Object.fromEntries(medians) as Record<Name, Usage>;
 }
 

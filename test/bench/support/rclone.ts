@@ -13,7 +13,12 @@ export const LEAN = [
 ];
 
 /** `:s3:bucket/path` is in the sink. */
-export function rcloneCopy({ s3, caFile }: Sink, from: string, to: string, flags: string[] = []) {
+export function rcloneCopy(
+  { s3, caFile }: Pick<Sink, 's3' | 'caFile'>,
+  from: string,
+  to: string,
+  flags: string[] = [],
+) {
   const store = Object.entries(s3).map(
     ([key, value]) => `--s3-${key.replaceAll('_', '-')}=${value}`,
   );

@@ -2,6 +2,7 @@ import type { Config } from '../../../sandbox/launcher/programs.ts';
 import { Sandbox } from '../../../sandbox/launcher/sandbox.ts';
 import type { ScyllaDatabase } from '../../../sandbox/launcher/scylla-database.ts';
 import { waitUntil } from '../../../sandbox/wait-until.ts';
+import { fromBuild } from '../../support/earlier-commit.ts';
 import type { Options } from './figures.ts';
 import { startSink } from './sink.ts';
 import { SSTableWriter } from './sstables.ts';
@@ -11,15 +12,18 @@ export type Rig = Awaited<ReturnType<typeof startRig>>;
 export const KEYSPACE = 'bench';
 export const LOCATION = 's3:bench';
 
-/** The real server and agents, beside simulated nodes, with the sink as their S3. */
+/**
+ * The real server and agents, beside simulated nodes, with the sink as their S3. With `build` they
+ * are an earlier commit's.
+ */
 export async function startRig(
-  { directory, defer }: Options,
-  { nodes = 1, agentConfig = {} as Config } = {},
+  { defer }: Options,
+  { nodes = 1, agentConfig = {} as Config, build = '' } = {},
 ) {
-  const sink = await startSink(directory);
-  defer(sink.stop);
   const sandbox = await Sandbox.create();
   defer(() => sandbox.stop());
+  const sink = await startSink(sandbox.directory);
+  defer(sink.stop);
   const cluster = await sandbox.startNodes({
     name: 'bench',
     engine: 'scylla',
@@ -28,12 +32,16 @@ export async function startRig(
   });
   // The machine's own disk is no concern of a benchmark.
   const anyDisk = { disk_space_free_min_percent: 0 };
-  await Promise.all([
-    sandbox.startServer({ backup: anyDisk, restore: anyDisk }),
-    cluster.startAgents(),
-  ]);
+  await sandbox.server.configure({ backup: anyDisk, restore: anyDisk });
+  const server = build ? fromBuild(build, sandbox.server) : sandbox.server;
+  await Promise.all([server.start(), cluster.startAgents()]);
+  const agents = cluster.agents.map((agent) => (build ? fromBuild(build, agent) : agent));
   // A clean exit lets a profiler write its file.
-  defer(() => Promise.all(sandbox.programs.map((program) => program.stop())));
+  defer(() => Promise.all([server, ...agents].map((program) => program.stop())));
+  if (build) {
+    await Promise.all(cluster.agents.map((agent) => agent.kill()));
+    await Promise.all(agents.map((agent) => agent.start()));
+  }
   const clusterId = await cluster.register(sandbox.apiUrl, { without_repair: true });
   const { simulator } = cluster.database as ScyllaDatabase;
 
@@ -78,7 +86,8 @@ export async function startRig(
     cluster,
     clusterId,
     simulator,
-    agent: cluster.agents[0]!,
+    agents,
+    agent: agents[0]!,
     sstables: new SSTableWriter(sandbox.directory),
     api,
     addTask,

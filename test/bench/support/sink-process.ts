@@ -1,7 +1,7 @@
-// An S3 store over TLS that checks nothing and keeps no data, so that it costs as little as it can.
+// An S3 store that checks nothing and keeps no data, so that it costs as little as it can.
 import { randomUUID } from 'node:crypto';
-import type { IncomingMessage, ServerResponse } from 'node:http';
-import { createServer } from 'node:https';
+import http, { type IncomingMessage, type ServerResponse } from 'node:http';
+import https from 'node:https';
 import type { AddressInfo } from 'node:net';
 import { pipeline, Readable } from 'node:stream';
 import { elementsOf, toXml } from '../../support/storage/xml.ts';
@@ -64,6 +64,9 @@ function respond(
     response.setHeader('etag', ETAG).end(typeof content === 'object' ? toXml(content) : content);
     return kind;
   };
+  // As S3 confirms a checksum.
+  const crc32 = headers['x-amz-checksum-crc32'];
+  if (crc32) response.setHeader('x-amz-checksum-crc32', crc32);
   const metadata = Object.fromEntries(
     Object.entries(headers).filter(([name]) => name.startsWith('x-amz-meta-')),
   );
@@ -135,9 +138,10 @@ function listing(query: URLSearchParams) {
 }
 
 export const commands = {
-  listen: (tls: { key: string; cert: string }) =>
+  listen: (tls: { key: string; cert: string } | undefined) =>
     new Promise<number>((resolve) => {
-      const server = createServer({ ...tls, keepAliveTimeout: 0, requestTimeout: 0 }, serve);
+      const options = { ...tls, keepAliveTimeout: 0, requestTimeout: 0 };
+      const server = tls ? https.createServer(options, serve) : http.createServer(options, serve);
       server.listen(0, '127.0.0.1', () => resolve((server.address() as AddressInfo).port));
     }),
   setLatency: (ms: number) => void (latencyMs = ms),

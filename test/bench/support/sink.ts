@@ -42,6 +42,7 @@ export async function startSink(directory: string) {
 
   const { tls, caFile } = await makeCertificate(directory);
   const endpoint = `https://127.0.0.1:${await ask('listen', tls)}`;
+  const plainEndpoint = `http://127.0.0.1:${await ask('listen', undefined)}`;
   const s3 = { provider: 'Other', endpoint, access_key_id: 'bench', secret_access_key: 'bench' };
-  return { ask, s3, caFile, pid: child.pid!, stop: () => void child.kill() };
+  return { ask, s3, plainEndpoint, caFile, pid: child.pid!, stop: () => void child.kill() };
 }
