@@ -16,10 +16,11 @@ const shared = {
   metafile: true,
 };
 
-// Native code, and the cloud SDKs, which are large and load parts of themselves on demand.
-const UNBUNDLED = ['better-sqlite3', '@aws-sdk/*', '@smithy/*', '@google-cloud/*', '@azure/*'];
-// A bundled CommonJS package gives `import()` only a default export. These are used in that way.
-const BUNDLED_ON_DEMAND = ['cassandra-driver', 'selfsigned'];
+// Native code.
+const UNBUNDLED = ['better-sqlite3'];
+// A bundled CommonJS package gives `import()` only a default export. The first two are used in that
+// way, and the others are ES modules.
+const BUNDLED_ON_DEMAND = /^(cassandra-driver$|selfsigned$|@aws-sdk\/|@smithy\/|@azure\/identity$)/;
 
 const installedName = (path) => JSON.stringify(path.split('node_modules/').at(-1));
 
@@ -27,9 +28,7 @@ const packageQuirks = {
   name: 'package-quirks',
   setup({ onResolve, onLoad }) {
     onResolve({ filter: /^[@a-z]/ }, ({ path, kind }) =>
-      kind === 'dynamic-import' && !BUNDLED_ON_DEMAND.includes(path)
-        ? { external: true }
-        : undefined,
+      kind === 'dynamic-import' && !BUNDLED_ON_DEMAND.test(path) ? { external: true } : undefined,
     );
     // Half of zod is its messages in other languages, which nothing here asks for.
     onLoad({ filter: /zod\/v4\/locales\/index\.js$/ }, () => ({
@@ -60,6 +59,8 @@ function buildService(program) {
     splitting: true,
     format: 'esm',
     ...(program === 'sandbox' ? { packages: 'external' } : { external: UNBUNDLED }),
+    // Of a package's ES modules, what is unused can be left out: most of each cloud SDK.
+    ...(program === 'agent' && { mainFields: ['module', 'main'] }),
     // Names stay, for stack traces.
     minifyWhitespace: true,
     lineLimit: 200,
