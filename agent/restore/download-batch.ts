@@ -6,6 +6,7 @@ import type { BatchSource, DamagedSSTable } from '../../openapi/node-api/restore
 import type { Bucket, TransferOptions } from '../bucket/bucket.ts';
 import type { SSTableRule } from '../engine/sstable-rule.ts';
 import { fetchSSTable, type SSTableFetch } from './fetch-sstable.ts';
+import { recordedFiles } from './recorded-files.ts';
 import { readBatchFiles, sizeOf, visibleDamage } from './stored-sstables.ts';
 
 export interface BatchDownload extends TransferOptions {
@@ -26,7 +27,8 @@ export async function downloadBatch(
 ): Promise<DamagedSSTable[]> {
   const suspects = await downloadOnce(bucket, source, download);
   if (suspects.length === 0) return [];
-  // The bytes may have been hurt on the way, or a new backup may have just displaced the file.
+  // The bytes may have been hurt on the way, or a backup may have displaced the file. Without the
+  // manifest, this try lists the bucket.
   const sstables = suspects.map(({ name }) => name);
   return downloadOnce(
     bucket,
@@ -40,8 +42,10 @@ async function downloadOnce(
   source: BatchSource,
   download: BatchDownload,
 ): Promise<DamagedSSTable[]> {
-  const { directory, rule, onProgress, rateLimiter } = download;
-  const sstables = await readBatchFiles(bucket, source, download);
+  const { manifest, directory, rule, onProgress, rateLimiter } = download;
+  const sstables =
+    (manifest && recordedFiles(manifest, source)) ??
+    (await readBatchFiles(bucket, source, download));
   await download.requireRoom(sizeOf([...sstables.values()].flat()));
   const failure = new AbortController();
   const fetch: SSTableFetch = {

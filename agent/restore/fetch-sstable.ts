@@ -52,12 +52,12 @@ export async function fetchSSTable(
     const data = files.find(({ name }) => name.endsWith('-Data.db'));
     const digest = data && files.find(({ name }) => name === digestNameOf(data.name));
     if (!digest) return undefined;
+    const expected = parseDigest(readFileSync(pathOf(digest.name)));
+    if (expected === crcs.get(data.name)) return undefined;
     const metadata = files.find(({ name }) => name === metadataNameOf(data.name));
     if (metadata && keyPlaceOf(await readFile(pathOf(metadata.name)))) return undefined;
-    const expected = parseDigest(await readFile(pathOf(digest.name)));
     if (expected === undefined)
       return `${bucket.name}/${digest.key} is damaged: it holds no CRC-32`;
-    if (expected === crcs.get(data.name)) return undefined;
     return `${bucket.name}/${data.key} is damaged: its CRC-32 is ${crcs.get(data.name)}, but its digest file says ${expected}`;
   }
 

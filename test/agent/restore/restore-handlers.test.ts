@@ -31,7 +31,11 @@ function sstable(name: string, data: string) {
 const [ONE, TWO] = [sstable('me-1-big', 'one'), sstable('me-2-big', 'two')];
 
 /** Without `checksums`, the manifest is as ScyllaDB Manager writes it. */
-function setUp({ files = { ...ONE, ...TWO }, checksums = true } = {}) {
+function setUp({
+  files = { ...ONE, ...TWO },
+  checksums = true,
+  sstables = ['me-1-big', 'me-2-big'],
+} = {}) {
   const buckets = new MemoryBuckets();
   const objects = buckets.create(location);
   const put = (key: string, bytes: string | Buffer) =>
@@ -64,7 +68,7 @@ function setUp({ files = { ...ONE, ...TWO }, checksums = true } = {}) {
   const startAgent = () =>
     inProcessAgent('node', restoreHandlers({ engine, buckets, endpoints: {}, transfers: 2 }));
   const agent = startAgent();
-  const source = { location, id, table, sstables: ['me-1-big', 'me-2-big'] };
+  const source = { location, id, table, sstables };
   const target = { ...table, tableId: '0'.repeat(32) };
   return {
     buckets,
@@ -129,6 +133,24 @@ describe('staging and loading a batch', () => {
     await node.load();
     expect(node.loads).toEqual([{ ...ONE, ...TWO }]);
     expect(manifestReads).toBe(1);
+  });
+
+  it('lists the bucket for names that are never reused only once a file is not as recorded', async () => {
+    const name = 'me-3h2a_0x1k_000000000000000001-big';
+    const files = sstable(name, 'one');
+    const node = setUp({ files, sstables: [name] });
+    let listings = 0;
+    node.buckets.afterCall = ({ operation }) => void (operation === 'list' && listings++);
+    expect([await node.stage(), listings]).toEqual([{ damaged: [] }, 0]);
+
+    node.replace(`${name}-Data.db.sm_20260102000000UTC`, 'one');
+    node.replace(`${name}-Data.db`, 'ONE');
+    expect([await node.stage(), listings]).toEqual([{ damaged: [] }, 1]);
+    await node.load();
+    expect(node.loads).toEqual([files]);
+
+    node.remove(`${name}-Statistics.db`);
+    expect((await node.stage()).damaged).toMatchObject([{ name }]);
   });
 
   it('fetches a file again that was hurt on the way', async () => {
