@@ -7,7 +7,7 @@ const testsIn = (...paths: string[]): string[] =>
 
 // These replace modules, or change a module's own state, so each needs a process to itself.
 const ISOLATED = testsIn(
-  'agent/bucket/{local-disk,staged-file}',
+  'agent/bucket/staged-file',
   'security/api-access',
   'server/cluster/addresses',
   'server/store/move-state',

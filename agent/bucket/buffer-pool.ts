@@ -1,4 +1,5 @@
 import { KiB, MiB } from '../../common/byte-size.ts';
+import { sumOf } from '../../common/sum.ts';
 
 export interface Loan {
   /** Exactly as long as was asked, and not cleared. */
@@ -14,6 +15,13 @@ interface Waiter {
 const SMALLEST = 64 * KiB;
 const LARGEST_POWER_OF_TWO = 8 * MiB;
 const IDLE_MS = 30_000;
+const PAGE = 4 * KiB;
+
+// V8 gives a resizable buffer whole pages of its own, where others lie anywhere in malloc's memory.
+const ResizableBuffer = ArrayBuffer as new (
+  length: number,
+  options: { maxByteLength: number },
+) => ArrayBuffer;
 
 /**
  * Reused buffers under one budget. Reuse saves the page faults and full collections that a fresh
@@ -64,23 +72,34 @@ export class BufferPool {
     for (const waiter of this.#waiters) {
       if (this.#lent > 0 && this.#lent + waiter.capacity > this.#budget) return;
       this.#waiters.delete(waiter);
-      const { capacity } = waiter;
-      const buffer = this.#reuse(capacity) ?? this.#reuse(2 * capacity) ?? this.#allocate(capacity);
+      const buffer = this.#reuse(waiter.capacity) ?? this.#allocate(waiter.capacity);
       this.#lent += buffer.length;
       waiter.lend(buffer);
     }
   }
 
   #reuse(capacity: number): Buffer | undefined {
-    const index = this.#free.findLastIndex((buffer) => buffer.length === capacity);
+    const indexUpTo = (most: number): number =>
+      this.#free.findLastIndex(({ length }) => length >= capacity && length <= most);
+    let index = indexUpTo(capacity);
+    // A buffer that is dropped to make room stays in memory until the next full collection.
+    if (index < 0) index = indexUpTo(this.#hasRoomFor(capacity) ? 2 * capacity : this.#budget);
     return index < 0 ? undefined : this.#free.splice(index, 1)[0];
   }
 
-  #allocate(capacity: number): Buffer {
-    let kept = this.#free.reduce((bytes, buffer) => bytes + buffer.length, 0);
-    while (kept > 0 && kept + this.#lent > this.#budget) kept -= this.#free.shift()?.length ?? 0;
-    return Buffer.allocUnsafeSlow(capacity);
+  #hasRoomFor(capacity: number): boolean {
+    return sumOf(this.#free, ({ length }) => length) + this.#lent + capacity <= this.#budget;
   }
+
+  #allocate(capacity: number): Buffer {
+    while (this.#free.length > 0 && !this.#hasRoomFor(capacity)) this.#free.shift();
+    return Buffer.from(new ResizableBuffer(capacity, { maxByteLength: capacity }), 0, capacity);
+  }
+}
+
+/** As writes past the page cache demand. */
+export function isPageAligned({ buffer, byteOffset }: Buffer): boolean {
+  return 'resizable' in buffer && buffer.resizable === true && byteOffset % PAGE === 0;
 }
 
 function capacityFor(size: number): number {
@@ -89,5 +108,5 @@ function capacityFor(size: number): number {
 }
 
 // Two pools, so that a stalled upload does not hold up a restore.
-export const uploadBuffers = new BufferPool(64 * MiB);
-export const downloadBuffers = new BufferPool(64 * MiB);
+export const uploadBuffers = new BufferPool(40 * MiB);
+export const downloadBuffers = new BufferPool(40 * MiB);

@@ -17,11 +17,10 @@ export async function* download(
   for (let failures = 1; ; failures++) {
     try {
       signal?.throwIfAborted();
-      const reply = await driver.read(key, offset, { signal });
+      const reply = await driver.read(key, offset, { signal, buffer });
       first ??= reply;
-      const { body, size } = reply;
-      const chunks =
-        buffer && body instanceof Readable ? gather(body, size - offset, buffer) : body;
+      const { body } = reply;
+      const chunks = buffer && body instanceof Readable ? gather(body, buffer) : body;
       for await (const chunk of chunks as AsyncIterable<Buffer>) {
         signal?.throwIfAborted();
         if (reply.version !== first.version) throw failed('it was replaced while it was read');

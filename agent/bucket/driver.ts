@@ -1,4 +1,4 @@
-import type { CallOptions, ObjectLocks, StoredObject } from './bucket.ts';
+import type { CallOptions, GetOptions, ObjectLocks, StoredObject } from './bucket.ts';
 
 /**
  * One provider's requests, each tried once. `DriverBucket` builds a `Bucket` from them, so that
@@ -9,7 +9,11 @@ export interface Driver {
   readonly limits: Limits;
   putWhole(key: string, payload: Payload, options: CallOptions): Promise<void>;
   startUpload(key: string, size: number, options: CallOptions): Promise<Upload>;
-  read(key: string, offset: number, options: CallOptions): Promise<Download>;
+  read(
+    key: string,
+    offset: number,
+    options: Pick<GetOptions, 'signal' | 'buffer'>,
+  ): Promise<Download>;
   stat(key: string, options: CallOptions): Promise<StoredObject | undefined>;
   /** Fails with `invalid` if the bucket does not exist or the credentials are refused. */
   listPage(query: ListQuery, options: CallOptions): Promise<ListPage>;

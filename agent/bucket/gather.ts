@@ -1,36 +1,35 @@
 import type { Readable } from 'node:stream';
-import { tapBody } from './socket-taps.ts';
+import { tapBody, type Flow } from './socket-taps.ts';
 
 /**
- * A reply's body of `length` bytes in large chunks. Network chunks are 16 to 64 KiB, and handling
+ * A reply's body in large chunks. Network chunks are 16 to 64 KiB, and handling
  * each costs more than gathering them. One half of the buffer fills while the other is in use.
  */
-export async function* gather(
-  body: Readable,
-  length: number,
-  buffer: Buffer,
-): AsyncGenerator<Buffer> {
+export async function* gather(body: Readable, buffer: Buffer): AsyncGenerator<Buffer> {
   const half = buffer.length >> 1;
   let [filling, inUse] = [buffer.subarray(0, half), buffer.subarray(half)];
   let filled = 0;
-  let missing = length;
   // What has been decrypted already arrives even after a pause.
   const overflow: Buffer[] = [];
   let end: { error?: Error } | undefined;
   let wake: (() => void) | undefined;
-  let source: Readable | undefined;
+  let source: Flow | undefined;
 
   function store(chunk: Buffer): void {
-    const copied = chunk.copy(filling, filled);
+    const isInPlace =
+      chunk.buffer === filling.buffer && chunk.byteOffset === filling.byteOffset + filled;
+    const copied = isInPlace ? chunk.length : chunk.copy(filling, filled);
     filled += copied;
     if (copied < chunk.length) overflow.push(Buffer.from(chunk.subarray(copied)));
   }
   function receive(chunk: Buffer): void {
     store(chunk);
-    missing -= chunk.length;
-    if (filled === filling.length) source?.pause();
-    if (filled === filling.length || missing <= 0) wake?.();
+    if (filled < filling.length) return;
+    source?.pause();
+    wake?.();
   }
+  const room = (): Buffer | undefined =>
+    filled < filling.length ? filling.subarray(filled) : undefined;
   function finish(error?: Error): void {
     end ??= { error };
     wake?.();
@@ -41,9 +40,8 @@ export async function* gather(
     .on('error', finish)
     .on('end', finish)
     .on('close', () => finish());
-  const socket = tapBody(body, receive);
-  source = socket ?? body.on('data', receive);
-  const hasEnded = (): boolean => end !== undefined || (socket !== undefined && missing <= 0);
+  source = tapBody(body, { receive, room }) ?? body.on('data', receive);
+  const hasEnded = (): boolean => end !== undefined;
   try {
     for (;;) {
       while (filled < filling.length && !hasEnded()) {

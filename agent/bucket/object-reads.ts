@@ -1,14 +1,17 @@
-import { open, rm } from 'node:fs/promises';
+import { closeSync, openSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { KiB, MiB } from '../../common/byte-size.ts';
 import { failed } from '../../common/errors.ts';
 import { MAX_METADATA_BYTES } from '../../common/limits.ts';
 import type { Bucket, CallOptions, Checksum, TransferOptions } from './bucket.ts';
 import { downloadBuffers } from './buffer-pool.ts';
 import { EMPTY_CHECKSUM, extendChecksum, requireChecksum } from './checksum.ts';
+import { DirectWrites } from './direct-writes.ts';
 import { writeAll } from './local-disk.ts';
 
-// Small enough to stay in the CPU's cache between decrypting, checking and writing.
-const BUFFER_BYTES = 512 * KiB;
+// One half is written while the other fills.
+const BUFFER_BYTES = 2 * MiB;
+const SMALL_BUFFER_BYTES = 64 * KiB;
 
 export interface DownloadOptions extends TransferOptions {
   /** What is known of the object. A difference is a `ChecksumMismatch`. */
@@ -54,16 +57,21 @@ export async function downloadObject(
   path: string,
   options: DownloadOptions = {},
 ): Promise<Checksum> {
-  const file = await open(path, 'w');
+  const file = openSync(path, 'w');
+  const direct = new DirectWrites(file);
   try {
-    const checksum = await readThrough(bucket, key, options, (chunk) => writeAll(file.fd, chunk));
+    const checksum = await readThrough(bucket, key, options, async (chunk, position) => {
+      const done = await direct.write(chunk, position);
+      await writeAll(file, chunk.subarray(done), position + done);
+    });
     requireChecksum(`${bucket.name}/${key}`, checksum, options.expected);
     return checksum;
   } catch (error) {
     await rm(path, { force: true });
     throw error;
   } finally {
-    await file.close();
+    closeSync(file);
+    await direct.close();
   }
 }
 
@@ -71,14 +79,18 @@ async function readThrough(
   bucket: Bucket,
   key: string,
   options: DownloadOptions,
-  write?: (chunk: Buffer) => Promise<void>,
+  write?: (chunk: Buffer, position: number) => Promise<void>,
 ): Promise<Checksum> {
-  const { buffer, release } = await downloadBuffers.borrow(BUFFER_BYTES, options.signal);
+  const isSmall = (options.expected?.size ?? Infinity) <= SMALL_BUFFER_BYTES;
+  const { buffer, release } = await downloadBuffers.borrow(
+    isSmall ? SMALL_BUFFER_BYTES : BUFFER_BYTES,
+    options.signal,
+  );
   try {
     let checksum = EMPTY_CHECKSUM;
     for await (const chunk of bucket.get(key, { ...options, buffer })) {
       checksum = extendChecksum(checksum, chunk);
-      await write?.(chunk);
+      await write?.(chunk, checksum.size - chunk.length);
     }
     return checksum;
   } finally {

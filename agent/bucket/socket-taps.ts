@@ -1,36 +1,48 @@
 import { IncomingMessage, type Agent } from 'node:http';
 import type { OnReadOpts, Socket } from 'node:net';
 import type { Readable } from 'node:stream';
-import { KiB, MiB } from '../../common/byte-size.ts';
+import { KiB } from '../../common/byte-size.ts';
 
-/** The chunk is valid only during the call. */
-export type Receiver = (chunk: Buffer) => void;
+export interface Receiver {
+  /** The chunk is valid only during the call. */
+  receive(chunk: Buffer): void;
+  /** Where the next chunk may land, if there is room for it. */
+  room(): Buffer | undefined;
+}
+
+/** Holds a body back, and lets it come. */
+export interface Flow {
+  pause(): unknown;
+  resume(): unknown;
+}
 
 type Connect = (options: { socket?: Socket; onread?: OnReadOpts }) => Socket;
 
-// A tapped connection cannot be used again, and below this a new one costs more than the tap saves.
-const SMALLEST_TAPPED_BODY = 8 * MiB;
-
 const scratch = Buffer.allocUnsafeSlow(64 * KiB);
-const taps = new WeakMap<Socket, { receive?: Receiver }>();
+const taps = new WeakMap<Socket, { receiver?: Receiver }>();
 
 /**
- * Makes the agent's sockets read into one shared buffer. Node's HTTP client allocates two buffers
- * for every 16 KiB that arrive, and collecting them costs more than decrypting them.
+ * Lets the agent's sockets read into buffers of ours. Node's HTTP client allocates two buffers for
+ * every chunk that arrives, and collecting them costs more than decrypting them.
  */
 export function withTaps<Tapped extends Agent>(agent: Tapped): Tapped {
   const connect = (agent as unknown as { createConnection: Connect }).createConnection.bind(agent);
   const createConnection: Connect = (options) => {
     // Node ignores `onread` for TLS over a socket that exists, such as a proxy's tunnel.
     if (options.socket) return connect(options);
-    const tap: { receive?: Receiver } = {};
-    const callback = (length: number): boolean => {
-      const chunk = scratch.subarray(0, length);
-      if (tap.receive) tap.receive(chunk);
-      else socket.emit('data', Buffer.from(chunk));
-      return true;
+    const tap: { receiver?: Receiver } = {};
+    const onread: OnReadOpts = {
+      // Node asks after each read.
+      buffer: () => tap.receiver?.room() ?? scratch,
+      callback(length, buffer) {
+        const chunk = (buffer as Buffer).subarray(0, length);
+        if (tap.receiver) tap.receiver.receive(chunk);
+        // The HTTP parser copies what it keeps.
+        else socket.emit('data', chunk);
+        return true;
+      },
     };
-    const socket = connect({ ...options, onread: { buffer: scratch, callback } });
+    const socket = connect({ ...options, onread });
     taps.set(socket, tap);
     return socket;
   };
@@ -38,17 +50,42 @@ export function withTaps<Tapped extends Agent>(agent: Tapped): Tapped {
 }
 
 /**
- * Sends the rest of a large reply straight to `receive`, past the HTTP parser, and gives the socket
- * to pause and in the end to destroy. Undefined, with nothing changed, for any other stream.
+ * Sends the rest of a reply of known length straight to the receiver, past the HTTP parser. It still
+ * ends or fails as a stream. Undefined, with nothing changed, for any other stream.
  */
-export function tapBody(body: Readable, receive: Receiver): Socket | undefined {
+export function tapBody(body: Readable, receiver: Receiver): Flow | undefined {
   if (!(body instanceof IncomingMessage) || body.complete || body.destroyed) return undefined;
   const { socket, headers } = body;
   const tap = taps.get(socket);
-  const isLarge = Number(headers['content-length']) >= SMALLEST_TAPPED_BODY;
-  if (!tap || !isLarge || headers['transfer-encoding'] !== undefined) return undefined;
-  tap.receive = receive;
+  let missing = Number(headers['content-length']);
+  if (!tap || !(missing > 0) || headers['transfer-encoding'] !== undefined) return undefined;
+
+  tap.receiver = {
+    room: () => receiver.room(),
+    receive(chunk) {
+      missing -= chunk.length;
+      receiver.receive(chunk);
+      if (missing > 0) return;
+      tap.receiver = undefined;
+      if (missing < 0) body.destroy(new Error('the reply is longer than it announced'));
+      else endReply(body, socket);
+    },
+  };
   const parsed = body.read() as Buffer | null;
-  if (parsed) receive(parsed);
-  return socket;
+  if (parsed) tap.receiver.receive(parsed);
+  // After the last byte the socket is another request's.
+  return {
+    pause: () => missing > 0 && socket.pause(),
+    resume: () => missing > 0 && socket.resume(),
+  };
+}
+
+/** As the parser would have, so that the connection is used again. */
+function endReply(reply: IncomingMessage, socket: Socket): void {
+  reply.complete = true;
+  reply.push(null);
+  // The client lets go of its parser when data comes and the reply is complete.
+  socket.emit('data', scratch.subarray(0, 0));
+  socket.resume();
+  reply.resume();
 }

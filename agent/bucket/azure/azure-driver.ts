@@ -5,7 +5,7 @@ import type {
   ContainerClient,
 } from '@azure/storage-blob';
 import { mapSettled } from '../../../common/concurrency.ts';
-import { codeOf, failed } from '../../../common/errors.ts';
+import { codeOf, failed, unavailable } from '../../../common/errors.ts';
 import { systemClock } from '../../../common/time/clock.ts';
 import { SECOND } from '../../../common/time/duration.ts';
 import type { CallOptions, StoredObject } from '../bucket.ts';
@@ -86,15 +86,19 @@ class AzureDriver implements Driver {
   }
 
   async read(key: string, offset: number, { signal }: CallOptions): Promise<Download> {
+    // The public `download` wraps the reply in a stream of its own, which `gather` cannot tap.
     const reply = await this.#blob(key)
-      .download(offset, undefined, { abortSignal: signal, maxRetryRequests: 0 })
+      ['storageClientContext'].blob.download({
+        abortSignal: signal,
+        range: offset > 0 ? `bytes=${offset}-` : undefined,
+      })
       .catch(translate);
     const body = reply.readableStreamBody as Readable;
-    if (!isWhole(reply)) {
+    if (!isWhole(reply) || reply.contentLength === undefined) {
       body.on('error', () => undefined).destroy();
-      throw noSuchObject();
+      throw isWhole(reply) ? unavailable('the reply has no Content-Length') : noSuchObject();
     }
-    const size = offset + (reply.contentLength ?? 0);
+    const size = offset + reply.contentLength;
     return { size, version: `${reply.etag}/${size}`, body };
   }
 

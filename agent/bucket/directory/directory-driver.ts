@@ -1,22 +1,26 @@
-import { constants, type Stats } from 'node:fs';
-import { copyFile, lstat, open, readdir, rm, rmdir, stat, unlink } from 'node:fs/promises';
+import fs, { constants, type Stats } from 'node:fs';
+import { copyFile, lstat, readdir, rm, rmdir, stat, unlink } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
+import { promisify } from 'node:util';
 import { MiB } from '../../../common/byte-size.ts';
 import { mapSettled } from '../../../common/concurrency.ts';
-import { failed, invalid, isAbsent, messageOf } from '../../../common/errors.ts';
+import { DrydockError, failed, invalid, isAbsent, messageOf } from '../../../common/errors.ts';
 import { syncDirectory } from '../../../common/service/sync-to-disk.ts';
-import type { StoredObject } from '../bucket.ts';
+import type { GetOptions, StoredObject } from '../bucket.ts';
 import type { BucketConfig } from '../config.ts';
 import type { Download, Driver, ListPage, ListQuery, Payload, Upload } from '../driver.ts';
 import { noSuchObject } from '../store-errors.ts';
-import { pathInside } from './confinement.ts';
+import { openInside, pathInside } from './confinement.ts';
 import { isStagedName, requireRoot, StagedFile } from './staged-file.ts';
 
 const STATS_AT_ONCE = 16;
 
+const read = promisify(fs.read);
+const close = promisify(fs.close);
+
 /** A directory under `localstorage.path`, on a file system that the nodes share. */
 export class DirectoryDriver implements Driver {
-  readonly limits = { partSize: 2 * MiB, maxParts: Infinity, partsAtOnce: 2, deleteBatch: 100 };
+  readonly limits = { partSize: 4 * MiB, maxParts: Infinity, partsAtOnce: 2, deleteBatch: 100 };
   readonly #root: string;
 
   constructor({ path }: BucketConfig['localstorage'], bucket: string) {
@@ -37,25 +41,27 @@ export class DirectoryDriver implements Driver {
     };
   }
 
-  async read(key: string, offset: number): Promise<Download> {
-    const file = await open(await pathInside(this.#root, key)).catch(async (error: unknown) => {
+  async read(key: string, offset: number, { buffer }: GetOptions): Promise<Download> {
+    const file = await openInside(this.#root, key).catch(async (error: unknown) => {
+      if (error instanceof DrydockError) throw error;
       await this.#requireAbsent(error);
       throw noSuchObject(error);
     });
-    const { size, ino, mtimeMs } = await file.stat();
+    // Opening has fetched these, also on a share.
+    const { size, ino, mtimeMs } = fs.fstatSync(file);
     async function* body(): AsyncGenerator<Buffer> {
       try {
-        const buffer = Buffer.allocUnsafe(Math.min(size - offset, MiB));
+        const chunk = buffer ?? Buffer.allocUnsafe(Math.min(size - offset, MiB));
         for (let at = offset; at < size;) {
-          const { bytesRead } = await file.read(buffer, 0, buffer.length, at);
+          const { bytesRead } = await read(file, chunk, 0, Math.min(chunk.length, size - at), at);
           if (bytesRead === 0) throw new Error('the file shrank while it was read');
           at += bytesRead;
-          yield buffer.subarray(0, bytesRead);
+          yield chunk.subarray(0, bytesRead);
         }
       } catch (error) {
         throw failed(messageOf(error), error);
       } finally {
-        await file.close();
+        await close(file);
       }
     }
     return { size, version: `${ino}/${mtimeMs}`, body: body() };

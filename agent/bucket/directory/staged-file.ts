@@ -1,11 +1,21 @@
 import { randomUUID } from 'node:crypto';
-import { mkdir, open, rename, rm, stat, type FileHandle } from 'node:fs/promises';
+import fs from 'node:fs';
+import { mkdir, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { promisify } from 'node:util';
 import { invalid, isAbsent } from '../../../common/errors.ts';
 import { syncDirectory } from '../../../common/service/sync-to-disk.ts';
+import { DirectWrites } from '../direct-writes.ts';
+import { sharedByPath } from './shared-calls.ts';
 
 const STAGED_NAME = /^\.drydock-[0-9a-f-]{36}\.partial$/;
 const MAX_CREATE_ATTEMPTS = 10;
+
+const open = promisify(fs.open);
+const write = promisify(fs.write);
+const fsync = promisify(fs.fsync);
+const close = promisify(fs.close);
+const syncNames = sharedByPath(syncDirectory);
 
 export function isStagedName(name: string): boolean {
   return STAGED_NAME.test(name);
@@ -15,12 +25,15 @@ export function isStagedName(name: string): boolean {
 export class StagedFile {
   readonly path: string;
   readonly #target: string;
-  readonly #file: FileHandle;
+  readonly #file: number;
+  readonly #direct: DirectWrites;
+  #closed: Promise<void> | undefined;
 
-  private constructor(path: string, target: string, file: FileHandle) {
+  private constructor(path: string, target: string, file: number) {
     this.path = path;
     this.#target = target;
     this.#file = file;
+    this.#direct = new DirectWrites(file);
   }
 
   static async create(root: string, key: string): Promise<StagedFile> {
@@ -39,21 +52,26 @@ export class StagedFile {
   }
 
   async write(bytes: Buffer, offset: number): Promise<void> {
-    for (let done = 0; done < bytes.length;) {
-      done += (await this.#file.write(bytes, done, bytes.length - done, offset + done))
+    for (let done = await this.#direct.write(bytes, offset); done < bytes.length;) {
+      done += (await write(this.#file, bytes, done, bytes.length - done, offset + done))
         .bytesWritten;
     }
   }
 
   async commit(): Promise<void> {
-    await this.#file.sync();
-    await this.#file.close();
+    await fsync(this.#file);
+    await this.#close();
     await rename(this.path, this.#target);
-    await syncDirectory(dirname(this.#target));
+    await syncNames(dirname(this.#target));
   }
 
   async discard(): Promise<void> {
-    await this.#file.close().finally(() => rm(this.path, { force: true }));
+    await this.#close().finally(() => rm(this.path, { force: true }));
+  }
+
+  // Only once: by a second time, the number may be another file's.
+  #close(): Promise<void> {
+    return (this.#closed ??= this.#direct.close().finally(() => close(this.#file)));
   }
 }
 

@@ -21,7 +21,8 @@ import { undefinedIfAbsent } from '../store-errors.ts';
 import { commitOrAbort, partSizeFor } from '../upload.ts';
 import { replyOf, type S3Config, type S3Connection } from './s3-client.ts';
 
-type Digest = 'crc32' | 'md5';
+/** With `both`, the reply shows whether the store checks CRC-32, which costs nothing more to make. */
+type Digest = 'crc32' | 'md5' | 'both';
 type Headers = Record<string, string | undefined>;
 type Target = Pick<
   HeadObjectRequest,
@@ -36,6 +37,7 @@ interface Multipart extends Pick<Upload, 'commit' | 'abort'> {
 const LARGEST_COPY = 5 * GiB;
 const COPY_PARTS_AT_ONCE = 4;
 const UPLOAD_MARK = 'drydock-upload';
+const CRC32_HEADER = 'x-amz-checksum-crc32';
 const ABOUT_CHECKSUMS = /checksum|crc-?32|header/i;
 
 /** Everything that makes an object in S3. */
@@ -55,7 +57,7 @@ export class S3Writer {
     this.keyHeaders = customerKeyHeaders(config);
     // Some stores ignore CRC-32. Without TLS nothing else would notice bytes changed on the way.
     const isPlain = config.endpoint?.startsWith('http://');
-    this.#usual = { digest: config.disable_checksum && !isPlain ? 'crc32' : 'md5' };
+    this.#usual = { digest: config.disable_checksum ? (isPlain ? 'both' : 'crc32') : 'md5' };
   }
 
   /** An object's address, with the customer's key that every request for it must carry. */
@@ -77,22 +79,31 @@ export class S3Writer {
 
   async putWhole(key: string, payload: Payload, { signal }: CallOptions): Promise<void> {
     const { acl, storage_class, server_side_encryption, sse_kms_key_id } = this.#config;
-    await this.#withDigest(this.#usual, (digest) => {
-      const headers = {
+    await this.#withDigest(this.#usual, async (digest) => {
+      const headers: Headers = {
         ...this.keyHeaders,
-        ...digestHeader(payload, digest),
+        ...digestHeaders(payload, digest),
         'content-type': 'application/octet-stream',
         'x-amz-acl': acl,
         'x-amz-storage-class': storage_class,
         'x-amz-server-side-encryption': server_side_encryption,
         'x-amz-server-side-encryption-aws-kms-key-id': sse_kms_key_id,
       };
-      return this.#s3.send({ method: 'PUT', key, headers, body: payload.bytes, signal });
+      const reply = await this.#s3.send({
+        method: 'PUT',
+        key,
+        headers,
+        body: payload.bytes,
+        signal,
+      });
+      if (digest === 'both' && this.#usual.digest === 'both')
+        this.#usual.digest =
+          reply.headers[CRC32_HEADER] === headers[CRC32_HEADER] ? 'crc32' : 'md5';
     });
   }
 
   async startUpload(key: string, options: CallOptions): Promise<Upload> {
-    const own = { ...this.#usual };
+    const own: { digest: Digest } = { digest: this.#usual.digest === 'crc32' ? 'crc32' : 'md5' };
     const upload = await this.#withDigest(own, (digest) =>
       this.#begin(key, digest === 'crc32', options),
     );
@@ -107,12 +118,12 @@ export class S3Writer {
               method: 'PUT',
               key,
               query: { partNumber: PartNumber, uploadId: upload.target.UploadId },
-              headers: { ...this.keyHeaders, ...digestHeader(part, digest) },
+              headers: { ...this.keyHeaders, ...digestHeaders(part, digest) },
               body: part.bytes,
               signal,
             })
             .catch(uploadGone);
-          const ChecksumCRC32 = headers['x-amz-checksum-crc32']?.toString();
+          const ChecksumCRC32 = headers[CRC32_HEADER]?.toString();
           upload.parts[part.index] = { PartNumber, ETag: headers.etag, ChecksumCRC32 };
         }),
     };
@@ -228,11 +239,13 @@ export class S3Writer {
   }
 }
 
-function digestHeader({ bytes, crc32 }: Payload, digest: Digest): Headers {
-  if (digest === 'md5') return { 'content-md5': md5Base64(bytes) };
+function digestHeaders({ bytes, crc32 }: Payload, digest: Digest): Headers {
   const bigEndian = Buffer.alloc(4);
   bigEndian.writeUInt32BE(crc32);
-  return { 'x-amz-checksum-crc32': bigEndian.toString('base64') };
+  return {
+    'content-md5': digest === 'crc32' ? undefined : md5Base64(bytes),
+    [CRC32_HEADER]: digest === 'md5' ? undefined : bigEndian.toString('base64'),
+  };
 }
 
 /** As the SDK reads the key: 32 bytes in base64, or else the bytes themselves. */

@@ -6,7 +6,7 @@ import type { AddressInfo } from 'node:net';
 import { Readable } from 'node:stream';
 import { setImmediate as turn } from 'node:timers/promises';
 import fc from 'fast-check';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { gather } from '../../../agent/bucket/gather.ts';
 import { exchange, readReply } from '../../../agent/bucket/http-exchange.ts';
 import { parseListing } from '../../../agent/bucket/s3/s3-listing.ts';
@@ -46,7 +46,7 @@ describe('gathering a body', () => {
         async (chunks, size) => {
           const whole = Buffer.concat(chunks);
           const body = Readable.from(chunks.map((chunk) => Buffer.from(chunk)));
-          expect(await joined(gather(body, whole.length, Buffer.alloc(size)))).toEqual(whole);
+          expect(await joined(gather(body, Buffer.alloc(size)))).toEqual(whole);
         },
       ),
       { seed: 1 },
@@ -56,13 +56,20 @@ describe('gathering a body', () => {
   it.each([
     ['of known length, past the HTTP parser', { 'content-length': LARGE.length }, false],
     ['in chunked encoding, through the parser', {}, true],
-  ])('reads a large reply %s', async (_title, headers, isParsed) => {
-    const send = await serve((_, response) => response.writeHead(200, headers).end(LARGE));
-    for (const size of [10_000, MiB]) {
+  ])('reads large replies %s, on one connection', async (_title, headers, isParsed) => {
+    const sockets = new Set();
+    const send = await serve(({ socket }, response) => {
+      sockets.add(socket);
+      response.writeHead(200, headers).end(LARGE);
+    });
+    // With the second, the last byte fills the buffer.
+    for (const size of [10_000, 2 * LARGE.length, MiB]) {
       const reply = await send();
-      const bytes = await joined(gather(reply, LARGE.length, Buffer.alloc(size)));
-      expect([bytes.equals(LARGE), reply.complete]).toEqual([true, isParsed]);
+      const push = vi.spyOn(reply, 'push');
+      const bytes = await joined(gather(reply, Buffer.alloc(size)));
+      expect([bytes.equals(LARGE), push.mock.calls.length > 1]).toEqual([true, isParsed]);
     }
+    expect(sockets.size).toBe(1);
   });
 
   it('gives what arrived before the connection broke, and then fails', async () => {
@@ -72,8 +79,7 @@ describe('gathering a body', () => {
     });
     let size = 0;
     const read = async () => {
-      for await (const chunk of gather(await send(), LARGE.length, Buffer.alloc(MiB)))
-        size += chunk.length;
+      for await (const chunk of gather(await send(), Buffer.alloc(MiB))) size += chunk.length;
     };
     await expect(read()).rejects.toThrow('aborted');
     expect(size).toBe(3 * MiB + 5);

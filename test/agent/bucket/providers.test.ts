@@ -157,6 +157,26 @@ describe('S3', () => {
     },
   );
 
+  it.each([
+    ['confirms', false, 'x-amz-checksum-crc32'],
+    ['ignores', true, 'content-md5'],
+  ])('without TLS, has a store that %s CRC-32 notice changed bytes', async (_, ignores, header) => {
+    const store = await new FakeS3().start();
+    onTestFinished(() => store.stop());
+    await store.createBucket('b');
+    store.ignoresCrc32 = ignores;
+    const bucket = await openIn(store, 'b', SMALL_PARTS);
+    store.inject('put', 'flip');
+    await bucket.put('small', SMALL);
+    store.inject('part', 'flip');
+    await bucket.put('large', LARGE);
+    const objects = store.buckets.get('b')!;
+    expect(objects.get('small')!.bytes).toEqual(SMALL);
+    expect(objects.get('large')!.bytes.equals(LARGE)).toBe(true);
+    for (const { headers } of store.requestsFor('part'))
+      expect(Object.keys(headers).filter((name) => /md5|crc32/.test(name))).toEqual([header]);
+  });
+
   it('asks for encryption, storage class and ACL wherever it makes an object', async () => {
     const { store, open } = await start(new FakeS3());
     const bucket = await open({

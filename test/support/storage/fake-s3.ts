@@ -38,6 +38,8 @@ export class FakeS3 extends FakeStore {
   readonly uploads = new Map<string, Multipart>();
   /** As stores from before 2022 do. */
   refusesCrc32 = false;
+  /** As Ceph 16 does. */
+  ignoresCrc32 = false;
   /** When set, requests signed for another region are sent away. */
   region?: string;
   readonly undeletable = new Set<string>();
@@ -111,6 +113,7 @@ export class FakeS3 extends FakeStore {
     if (this.refusesCrc32 && Object.keys(headers).some((name) => name.includes('checksum'))) {
       throw new Refusal(400, 'InvalidArgument', 'Unsupported header');
     }
+    if (this.ignoresCrc32) delete headers['x-amz-checksum-crc32'];
     const { 'content-md5': sentMd5, 'x-amz-checksum-crc32': sentCrc32 } = headers;
     if (sentMd5 && sentMd5 !== md5(body)) throw new Refusal(400, 'BadDigest');
     if (sentCrc32 && Buffer.from(sentCrc32, 'base64').readUInt32BE() !== crc32(body)) {
@@ -125,9 +128,10 @@ export class FakeS3 extends FakeStore {
     }
   }
 
-  #put = ({ objects, key, body }: Call) => {
+  #put = ({ objects, key, body, headers }: Call) => {
     objects.set(key, this.newObject(body));
-    return { headers: { etag: etagOf(objects.get(key)!) } };
+    const etag = etagOf(objects.get(key)!);
+    return { headers: { etag, 'x-amz-checksum-crc32': headers['x-amz-checksum-crc32'] } };
   };
 
   #get = ({ objects, key, method, headers }: Call) => {
