@@ -18,6 +18,7 @@ const ALSO_QUICK = testsIn('sandbox/scylla/', 'security/{limits,parsers}');
 
 // In those folders, the ones that start processes or play long random histories.
 const NOT_QUICK = testsIn(
+  'agent/bucket/bundled-sdks',
   'agent/commands/',
   'agent/engine/contract',
   'server/api/operator',

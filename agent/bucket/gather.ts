@@ -15,21 +15,22 @@ export async function* gather(body: Readable, buffer: Buffer): AsyncGenerator<Bu
   let wake: (() => void) | undefined;
   let source: Flow | undefined;
 
-  function store(chunk: Buffer): void {
-    const isInPlace =
-      chunk.buffer === filling.buffer && chunk.byteOffset === filling.byteOffset + filled;
-    const copied = isInPlace ? chunk.length : chunk.copy(filling, filled);
-    filled += copied;
-    if (copied < chunk.length) overflow.push(Buffer.from(chunk.subarray(copied)));
-  }
-  function receive(chunk: Buffer): void {
-    store(chunk);
+  function advance(count: number): void {
+    filled += count;
     if (filled < filling.length) return;
     source?.pause();
     wake?.();
   }
-  const room = (): Buffer | undefined =>
-    filled < filling.length ? filling.subarray(filled) : undefined;
+  function receive(chunk: Buffer): void {
+    const copied = chunk.copy(filling, filled);
+    if (copied < chunk.length) overflow.push(Buffer.from(chunk.subarray(copied)));
+    advance(copied);
+  }
+  function room(): Uint8Array | undefined {
+    const length = filling.length - filled;
+    // Over TLS this is asked for every 16 KiB, and a `Buffer` takes longer to make.
+    return length > 0 ? new Uint8Array(filling.buffer, filling.byteOffset + filled, length) : undefined;
+  }
   function finish(error?: Error): void {
     end ??= { error };
     wake?.();
@@ -40,7 +41,7 @@ export async function* gather(body: Readable, buffer: Buffer): AsyncGenerator<Bu
     .on('error', finish)
     .on('end', finish)
     .on('close', () => finish());
-  source = tapBody(body, { receive, room }) ?? body.on('data', receive);
+  source = tapBody(body, { receive, room, advance }) ?? body.on('data', receive);
   const hasEnded = (): boolean => end !== undefined;
   try {
     for (;;) {
@@ -51,7 +52,7 @@ export async function* gather(body: Readable, buffer: Buffer): AsyncGenerator<Bu
       if (filled === 0) break;
       const chunk = filling.subarray(0, filled);
       [filling, inUse, filled] = [inUse, filling, 0];
-      for (const rest of overflow.splice(0)) store(rest);
+      for (const rest of overflow.splice(0)) receive(rest);
       if (filled < filling.length) source.resume();
       yield chunk;
     }

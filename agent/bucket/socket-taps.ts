@@ -6,8 +6,10 @@ import { KiB } from '../../common/byte-size.ts';
 export interface Receiver {
   /** The chunk is valid only during the call. */
   receive(chunk: Buffer): void;
-  /** Where the next chunk may land, if there is room for it. */
-  room(): Buffer | undefined;
+  /** Where the next bytes may land, if there is room for them. */
+  room(): Uint8Array | undefined;
+  /** This many have landed there. */
+  advance(count: number): void;
 }
 
 /** Holds a body back, and lets it come. */
@@ -35,10 +37,10 @@ export function withTaps<Tapped extends Agent>(agent: Tapped): Tapped {
       // Node asks after each read.
       buffer: () => tap.receiver?.room() ?? scratch,
       callback(length, buffer) {
-        const chunk = (buffer as Buffer).subarray(0, length);
-        if (tap.receiver) tap.receiver.receive(chunk);
+        if (buffer !== scratch) tap.receiver?.advance(length);
+        else if (tap.receiver) tap.receiver.receive(scratch.subarray(0, length));
         // The HTTP parser copies what it keeps.
-        else socket.emit('data', chunk);
+        else socket.emit('data', scratch.subarray(0, length));
         return true;
       },
     };
@@ -60,15 +62,22 @@ export function tapBody(body: Readable, receiver: Receiver): Flow | undefined {
   let missing = Number(headers['content-length']);
   if (!tap || !(missing > 0) || headers['transfer-encoding'] !== undefined) return undefined;
 
+  const count = (length: number): void => {
+    missing -= length;
+    if (missing > 0) return;
+    tap.receiver = undefined;
+    if (missing < 0) body.destroy(new Error('the reply is longer than it announced'));
+    else endReply(body, socket);
+  };
   tap.receiver = {
     room: () => receiver.room(),
+    advance(length) {
+      receiver.advance(length);
+      count(length);
+    },
     receive(chunk) {
-      missing -= chunk.length;
       receiver.receive(chunk);
-      if (missing > 0) return;
-      tap.receiver = undefined;
-      if (missing < 0) body.destroy(new Error('the reply is longer than it announced'));
-      else endReply(body, socket);
+      count(chunk.length);
     },
   };
   const parsed = body.read() as Buffer | null;
