@@ -7,7 +7,7 @@ const testsIn = (...paths: string[]): string[] =>
 
 // These replace modules, or change a module's own state, so each needs a process to itself.
 const ISOLATED = testsIn(
-  'agent/bucket/{local-disk,staged-file}',
+  'agent/bucket/staged-file',
   'security/api-access',
   'server/cluster/addresses',
   'server/store/move-state',
@@ -18,6 +18,7 @@ const ALSO_QUICK = testsIn('sandbox/scylla/', 'security/{limits,parsers}');
 
 // In those folders, the ones that start processes or play long random histories.
 const NOT_QUICK = testsIn(
+  'agent/bucket/bundled-sdks',
   'agent/commands/',
   'agent/engine/contract',
   'server/api/operator',
