@@ -8,6 +8,7 @@ import { GiB } from '../../common/byte-size.ts';
 import { messageOf } from '../../common/errors.ts';
 import { killAllPrograms } from '../../sandbox/child-program.ts';
 import { catalogue } from './cases/catalogue.ts';
+import { encryption } from './cases/encryption.ts';
 import { fleet } from './cases/fleet.ts';
 import { frequentBackups } from './cases/frequent-backups.ts';
 import { health } from './cases/health.ts';
@@ -30,6 +31,7 @@ const CASES: Record<string, Case> = {
   'other-stores': otherStores,
   'node-upload': nodeUpload,
   memory,
+  encryption,
   restore,
   'restore-less': restoreLess,
   'repair-plan': repairPlan,

@@ -2,7 +2,7 @@ import { failed } from '../../../common/errors.ts';
 import type { Bucket, StoredObject } from '../bucket.ts';
 import { Undecryptable } from '../checksum.ts';
 import { withFiller } from '../source.ts';
-import { plainSizeOf, storedSizeOf } from './age-payload.ts';
+import { CHUNK_BYTES, plainSizeOf, storedSizeOf } from './age-payload.ts';
 import { decrypt } from './decrypt.ts';
 import { EncryptingSource } from './encrypting-source.ts';
 import type { Keyring } from './keyring.ts';
@@ -48,9 +48,12 @@ export function withKeys(bucket: Bucket, keyring: Keyring): Bucket {
       });
     },
 
-    async *get(key, { onProgress, onKey, ...options } = {}) {
-      const path = `${bucket.name}/${key}`;
-      for await (const chunk of decrypt(path, bucket.get(key, options), keyring, onKey)) {
+    async *get(key, { onProgress, onKey, buffer, ...options } = {}) {
+      // One half takes what arrives, and the other what is decrypted.
+      const half = buffer && buffer.length >= 4 * CHUNK_BYTES ? buffer.length >> 1 : undefined;
+      const stored = bucket.get(key, { ...options, buffer: buffer?.subarray(half) });
+      const chunks = decrypt(`${bucket.name}/${key}`, stored, keyring, onKey);
+      for await (const chunk of buffer && half ? joined(chunks, buffer.subarray(0, half)) : chunks) {
         options.signal?.throwIfAborted();
         onProgress?.(chunk.length);
         yield chunk;
@@ -71,4 +74,17 @@ export function withKeys(bucket: Bucket, keyring: Keyring): Bucket {
       bucket.discardUnfinished(directory, startedBefore, options),
   };
   return encrypted;
+}
+
+/** Few large writes cost far less than one for each chunk. */
+async function* joined(chunks: AsyncIterable<Buffer>, buffer: Buffer): AsyncGenerator<Buffer> {
+  let filled = 0;
+  for await (const chunk of chunks) {
+    if (filled + chunk.length > buffer.length) {
+      yield buffer.subarray(0, filled);
+      filled = 0;
+    }
+    filled += chunk.copy(buffer, filled);
+  }
+  yield buffer.subarray(0, filled);
 }

@@ -12,14 +12,16 @@ export type RoundTrip = Record<'backup' | 'restore', Usage>;
 
 const TABLE = `${KEYSPACE}.workload`;
 
-/** A directory for each node, with 4 SSTables of 75 MiB and 32 of 1.3 MiB. */
-export function writeWorkload({ directory, scale }: Options, nodes: number) {
+/** In MiB: 4 large SSTables among 32 small ones. */
+export const MIXED = Array.from({ length: 36 }, (_, index) => (index % 9 === 0 ? 75 : 1.3));
+
+/** A directory for each node, with SSTables of these sizes. */
+export function writeWorkload({ directory, scale }: Options, nodes: number, sizes = MIXED) {
   const sstables = new SSTableWriter(directory);
   const directories = Array.from({ length: nodes }, (_, node) => join(directory, `node-${node}`));
   for (const path of directories) {
     mkdirSync(path);
-    for (let index = 0; index < 36; index++)
-      sstables.add(path, Math.round((index % 9 === 0 ? 75 : 1.3) * MiB * scale));
+    for (const size of sizes) sstables.add(path, Math.round(size * MiB * scale));
   }
   return { sstables, directories };
 }
