@@ -1,6 +1,8 @@
 import {
   manifestKey,
-  samplesKey,
+  SIDE_FILE_KINDS,
+  sideFileKey,
+  sideFileKeys,
   schemaKeys,
   type NodeTree,
 } from '../../common/backup-format/bucket-layout.ts';
@@ -76,7 +78,8 @@ export async function protect(
   const manifest = await readManifest(bucket, { ...id, kind: 'final' }, options);
   const apply = (key: string): Promise<void> => applyProtection(locks, key, protection, options);
   if (withSchema) await mapSettled(manifest.drydock?.schema_files ?? [], ({ path }) => apply(path));
-  if (withSchema && manifest.drydock?.samples) await apply(samplesKey(id)).catch(ignoreAbsence);
+  for (const kind of withSchema ? SIDE_FILE_KINDS : [])
+    if (manifest.drydock?.[kind]) await apply(sideFileKey(id, kind)).catch(ignoreAbsence);
   await forEachKey(namedKeys(id, manifest.index), apply);
   await apply(manifestKey({ ...id, kind: 'final' }));
   return manifest.index.map((entry) => countOf(entry, entry.files.length));
@@ -133,7 +136,7 @@ export async function release(
       await forEachKey(keys, releaseKey);
       counts.push(countOf(entry, keys.length));
     }
-    await forEachKey([...schemaKeys(id), samplesKey(id)], releaseKey);
+    await forEachKey([...schemaKeys(id), ...sideFileKeys(id)], releaseKey);
     await releaseKey(id.key);
   }
   return counts;

@@ -1,7 +1,7 @@
 import {
   manifestKey,
   nodeFilesPrefix,
-  samplesKey,
+  sideFileKeys,
   schemaKeys,
   snapshotManifestName,
   type NodeTree,
@@ -48,7 +48,7 @@ export async function withdraw(
     NODES_AT_ONCE,
   );
   await bucket.delete(schemaKeys(id), options);
-  await deleteUnlessProtected(bucket, samplesKey(id), options);
+  await mapSettled(sideFileKeys(id), (key) => deleteUnlessProtected(bucket, key, options));
 }
 
 /**

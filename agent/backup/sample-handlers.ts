@@ -1,6 +1,6 @@
 import { readdir, readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { samplesKey } from '../../common/backup-format/bucket-layout.ts';
+import { sideFileKey } from '../../common/backup-format/bucket-layout.ts';
 import { parseLocation } from '../../common/backup-format/location.ts';
 import { sameChecksum } from '../../common/backup-format/manifest.ts';
 import {
@@ -10,8 +10,8 @@ import {
 } from '../../common/backup-format/sstable-encryption.ts';
 import { mapSettled } from '../../common/concurrency.ts';
 import { kindOf, messageOf } from '../../common/errors.ts';
-import { listEncryptedTables, storeRowSamples } from '../../openapi/node-api/backup.ts';
-import { readRowSamples } from '../../openapi/node-api/catalogue.ts';
+import { listEncryptedTables, storeSideFile } from '../../openapi/node-api/backup.ts';
+import { readSideFile } from '../../openapi/node-api/catalogue.ts';
 import { EMPTY_CHECKSUM, extendChecksum } from '../bucket/checksum.ts';
 import { readObject } from '../bucket/object-reads.ts';
 import type { Buckets } from '../bucket/open-bucket.ts';
@@ -19,7 +19,7 @@ import type { Engine } from '../engine/engine.ts';
 import { findSnapshots, type TableSnapshot } from '../engine/snapshot-directories.ts';
 import { handleCall, type Handler } from '../jobs/handler.ts';
 
-/** The server reads the rows. The agent only keeps their file. */
+/** The server reads the rows and the roles. The agent only keeps their files. */
 export function sampleHandlers(engine: Pick<Engine, 'describe'>, buckets: Buckets): Handler[] {
   return [
     handleCall(listEncryptedTables, async ({ tag }) => {
@@ -35,19 +35,19 @@ export function sampleHandlers(engine: Pick<Engine, 'describe'>, buckets: Bucket
       return found.flat();
     }),
 
-    handleCall(storeRowSamples, async ({ location, id, content }, { signal }) => {
+    handleCall(storeSideFile, async ({ location, id, kind, content }, { signal }) => {
       const bucket = await buckets.open(parseLocation(location), { signal });
-      await bucket.put(samplesKey(id), Buffer.from(content, 'base64'), { signal });
+      await bucket.put(sideFileKey(id, kind), Buffer.from(content, 'base64'), { signal });
       return {};
     }),
 
-    handleCall(readRowSamples, async ({ location, id, recorded }, { signal }) => {
+    handleCall(readSideFile, async ({ location, id, kind, recorded }, { signal }) => {
       const bucket = await buckets.open(parseLocation(location), { signal });
       try {
-        const bytes = await readObject(bucket, samplesKey(id), { signal });
+        const bytes = await readObject(bucket, sideFileKey(id, kind), { signal });
         return sameChecksum(extendChecksum(EMPTY_CHECKSUM, bytes), recorded)
           ? { content: bytes.toString('base64') }
-          : { problem: `${bucket.name}/${samplesKey(id)} is damaged` };
+          : { problem: `${bucket.name}/${sideFileKey(id, kind)} is damaged` };
       } catch (error) {
         if (signal?.aborted || kindOf(error) === 'unavailable') throw error;
         return { problem: messageOf(error) };

@@ -102,13 +102,22 @@ export function parseSchemaKey(key: string): (BackupId & { kind: SchemaKind }) |
   return clusterId && taskId && tag && kind ? { clusterId, taskId, tag, kind } : undefined;
 }
 
+/** Files that the server makes for a whole backup, and that ScyllaDB Manager does not have. */
+export const SIDE_FILE_KINDS = ['samples', 'roles'] as const;
+export type SideFileKind = (typeof SIDE_FILE_KINDS)[number];
+
+const SIDE_FILE_NAMES: Record<SideFileKind, string> = {
+  samples: 'samples/rows',
+  roles: 'roles/roles',
+};
+
 /** Among the manifests, where ScyllaDB Manager passes over a name that it does not know. */
-function samplesPrefix(clusterId: string): string {
-  return `${manifestsPrefix(clusterId)}samples/`;
+export function sideFileKey(backup: BackupId, kind: SideFileKind): string {
+  return `${manifestsPrefix(backup.clusterId)}${SIDE_FILE_NAMES[kind]}_${backupName(backup)}.json.gz`;
 }
 
-export function samplesKey(backup: BackupId): string {
-  return `${samplesPrefix(backup.clusterId)}rows_${backupName(backup)}.json.gz`;
+export function sideFileKeys(backup: BackupId): string[] {
+  return SIDE_FILE_KINDS.map((kind) => sideFileKey(backup, kind));
 }
 
 export function nodeFilesPrefix({ clusterId, dc, hostId }: NodeTree): string {

@@ -110,6 +110,8 @@ export const backupRecordShape = z.object({
   gap_since: z.string().optional(),
   /** The file of row samples, which every location holds. A backup is whole without it. */
   samples: checksumShape.optional(),
+  /** The same for the file of roles, permissions and service levels. */
+  roles: checksumShape.optional(),
   /** The schema files, which every location holds. */
   schema_files: z.array(checksumShape.extend({ path: z.string() })),
 });

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { backupRecordShape } from '../../common/backup-format/manifest.ts';
 import { MINUTE } from '../../common/time/duration.ts';
 import { backupMethod } from '../manager-api/backup.ts';
-import { backupId, locationText, nodeBackupId, nodeTree } from './catalogue.ts';
+import { backupId, locationText, nodeBackupId, nodeTree, sideFile } from './catalogue.ts';
 import { defineCall, defineJob, nothing } from './operation.ts';
 import { pathSegment, snapshotTag, tableName } from './values.ts';
 
@@ -86,10 +86,10 @@ export const listEncryptedTables = defineCall({
   timeoutMs: 5 * MINUTE,
 });
 
-export const storeRowSamples = defineCall({
-  name: 'store-row-samples',
-  summary: "Store a backup's file of row samples",
-  request: z.object({ location: locationText, id: backupId, content: z.base64() }),
+export const storeSideFile = defineCall({
+  name: 'store-side-file',
+  summary: "Store a backup's file of row samples, or of roles",
+  request: sideFile.extend({ content: z.base64() }),
   reply: nothing,
   timeoutMs: 5 * MINUTE,
 });

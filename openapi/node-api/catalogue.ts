@@ -1,5 +1,9 @@
 import { z } from 'zod';
-import { MANIFEST_KINDS, SCHEMA_KINDS } from '../../common/backup-format/bucket-layout.ts';
+import {
+  MANIFEST_KINDS,
+  SCHEMA_KINDS,
+  SIDE_FILE_KINDS,
+} from '../../common/backup-format/bucket-layout.ts';
 import { backupRecordShape, checksumShape } from '../../common/backup-format/manifest.ts';
 import { alternatorTableShape, schemaRowShape } from '../../common/backup-format/schema-file.ts';
 import { MINUTE } from '../../common/time/duration.ts';
@@ -92,10 +96,17 @@ export const readBackupSchema = defineCall({
   timeoutMs: 5 * MINUTE,
 });
 
-export const readRowSamples = defineCall({
-  name: 'read-row-samples',
-  summary: "Read a backup's file of row samples, and check it against what its manifests recorded",
-  request: z.object({ location: locationText, id: backupId, recorded: checksumShape }),
+export const sideFile = z.object({
+  location: locationText,
+  id: backupId,
+  kind: z.enum(SIDE_FILE_KINDS),
+});
+
+export const readSideFile = defineCall({
+  name: 'read-side-file',
+  summary:
+    "Read a backup's row samples or roles, and check them against what its manifests recorded",
+  request: sideFile.extend({ recorded: checksumShape }),
   reply: z.object({ content: z.base64().optional(), problem: z.string().optional() }),
   timeoutMs: 5 * MINUTE,
 });

@@ -1,8 +1,6 @@
-import { formatStorage } from '../../common/backup-format/location.ts';
 import { decodeSamples, type Samples } from '../../common/backup-format/samples-file.ts';
 import { messageOf } from '../../common/errors.ts';
-import { readRowSamples } from '../../openapi/node-api/catalogue.ts';
-import { askSite } from './sites.ts';
+import { readBestCopy } from './side-files.ts';
 import type { StoredBackup } from './stored-backup.ts';
 
 export const NO_SAMPLES = 'the backup has no row samples';
@@ -12,27 +10,8 @@ export async function readSavedSamples(
   backup: StoredBackup,
   signal: AbortSignal,
 ): Promise<Samples | string> {
-  const { clusterId, taskId, tag } = backup;
-  const recorded = backup.record?.samples;
-  if (!recorded) return NO_SAMPLES;
-  let reason = NO_SAMPLES;
-  for (const site of new Set(backup.nodes.map((node) => node.site))) {
-    const request = {
-      location: formatStorage(site.location),
-      id: { clusterId, taskId, tag },
-      recorded,
-    };
-    const { content, problem } = await askSite(
-      site,
-      ({ agent }) => agent.call(readRowSamples, request, { signal }),
-      signal,
-    );
-    if (content !== undefined) {
-      return decodeSamples(Buffer.from(content, 'base64')).catch(
-        (error: unknown) => `its row samples cannot be read: ${messageOf(error)}`,
-      );
-    }
-    reason = `its row samples cannot be read: ${problem}`;
-  }
-  return reason;
+  const copy = await readBestCopy(backup, 'samples', signal);
+  if (copy === undefined) return NO_SAMPLES;
+  const unreadable = (why: unknown): string => `its row samples cannot be read: ${messageOf(why)}`;
+  return typeof copy === 'string' ? unreadable(copy) : decodeSamples(copy).catch(unreadable);
 }
