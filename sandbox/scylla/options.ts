@@ -56,6 +56,8 @@ export interface ScyllaClusterOptions {
   credentials?: { username: string; password: string };
   /** With `credentials`: whether permissions are enforced. */
   authorizer?: boolean;
+  /** From 6.0 to 2026.1: the cluster was upgraded, and its roles have not moved to Raft yet. */
+  legacyRoles?: boolean;
   /** CQL over TLS: on the plain port, or with `ownPort` beside it. */
   tls?: { clientCertificate?: boolean; ownPort?: boolean };
   alternator?: { credentials?: AccessKey; tls?: boolean };

@@ -72,6 +72,11 @@ export class Release {
     return this.has(first) && !this.has(fixed);
   }
 
+  /** Whether service levels have shares, which were Enterprise's alone before 2025.1. */
+  get hasShares(): boolean {
+    return this.has('2025.1') || this.name.startsWith('2024.');
+  }
+
   get sstableVersions(): string[] {
     const newer = [this.has('2025.4') ? ['ms'] : [], this.has('2026.1.7') ? ['mt'] : []];
     return ['ka', 'la', 'mc', 'md', 'me', ...newer.flat()];

@@ -45,6 +45,8 @@ export class ClusterState {
 
   constructor(readonly settings: Settings) {
     this.roles = new Roles(settings.credentials);
+    if (this.release.has('2026.1'))
+      this.roles.serviceLevels.set('driver', { workload: 'batch', shares: 200 });
     this.random = new Random(settings.seed);
     setMaxListeners(0, this.shutdown.signal);
   }
@@ -57,6 +59,10 @@ export class ClusterState {
 
   get usesRaft(): boolean {
     return this.release.has('6.0') || this.settings.consistentClusterManagement === true;
+  }
+
+  get keepsRolesInRaft(): boolean {
+    return this.release.has('6.0') && !this.settings.legacyRoles;
   }
 
   get lacksQuorum(): boolean {

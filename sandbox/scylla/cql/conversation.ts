@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { hasPassword } from '../model/roles.ts';
 import { badCredentials, invalid, notSimulated, protocolError, unprepared } from './errors.ts';
 import { parseStatement, type ParsedStatement } from './parse.ts';
 import {
@@ -68,7 +69,8 @@ export class Conversation {
   #logIn(body: Reader): Reply {
     const [, name = '', password = ''] = body.bytes()?.toString().split('\0') ?? [];
     const role = this.session.state.roles.byName.get(name);
-    if (role?.password !== password) throw badCredentials('Username and/or password are incorrect');
+    if (!role || !hasPassword(role, password))
+      throw badCredentials('Username and/or password are incorrect');
     if (!role.login) throw badCredentials(`${name} is not permitted to log in`);
     this.session.role = role;
     this.#stage = 'ready';

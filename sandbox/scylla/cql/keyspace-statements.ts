@@ -1,4 +1,4 @@
-import { grant, permissionsOn } from '../model/roles.ts';
+import { data, grant } from '../model/roles.ts';
 import { copiesOf, type Replication } from '../model/schema.ts';
 import { refillTablets } from '../ring/tablets.ts';
 import { addKeyspace, dropKeyspace } from '../schema/catalog.ts';
@@ -55,7 +55,7 @@ export const keyspaceStatements: Record<string, Parser> = {
         durableWrites,
         storage: storageOf(values),
       });
-      if (role) grant(role, permissionsOn([name]), [name]);
+      if (role) grant(role, data([name]));
       return { change: 'CREATED', target: 'KEYSPACE', keyspace: name };
     });
   },

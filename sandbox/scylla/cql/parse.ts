@@ -4,8 +4,9 @@ import type { Field } from '../table-shape.ts';
 import { Cursor } from './cursor.ts';
 import { unauthorized } from './errors.ts';
 import { keyspaceStatements } from './keyspace-statements.ts';
-import { roleStatements } from './role-statements.ts';
+import { roleStatements, updateHash } from './role-statements.ts';
 import { select } from './select.ts';
+import { serviceLevelStatements } from './service-level-statements.ts';
 import {
   fieldsOf,
   keyspaceNamed,
@@ -22,12 +23,15 @@ import { writeStatements } from './write-statements.ts';
 
 const PARSERS: Record<string, Parser> = {
   select,
+  // Before those of which one would take its first word.
+  'update system_auth . roles': updateHash,
   ...writeStatements,
   ...keyspaceStatements,
   ...tableStatements,
   ...viewStatements,
   ...typeStatements,
   ...roleStatements,
+  ...serviceLevelStatements,
   describe,
   desc: describe,
 };

@@ -1,16 +1,20 @@
 import {
   covers,
+  data,
   grant,
+  hashOf,
+  isAllowed,
   isSuperuser,
   permissionsOn,
   resourceName,
   revoke,
   withInherited,
-  type Resource,
   type Role,
+  type Securable,
 } from '../model/roles.ts';
+import { readType } from './column-definitions.ts';
 import type { Cursor } from './cursor.ts';
-import { invalid, syntaxError, unauthorized } from './errors.ts';
+import { invalid, serverError, syntaxError, unauthorized } from './errors.ts';
 import {
   authorize,
   fieldsOf,
@@ -26,23 +30,34 @@ import {
   type Statement,
 } from './statement.ts';
 
-const PERMISSION_WORDS = ['all', ...permissionsOn([]).map((name) => name.toLowerCase())];
+const PERMISSION_WORDS = 'all create alter drop select modify authorize describe execute'.split(
+  ' ',
+);
 
 export const roleStatements: Record<string, Parser> = {
-  'create role'({ cursor, session }) {
+  'create role'(parsing) {
+    const { cursor, session } = parsing;
     const [optional, name] = [cursor.accept('if not exists'), readRoleName(cursor)];
-    const attributes = readAttributes(cursor);
+    const { attributes } = readAttributes(parsing);
     return superuserStatement(session, () => {
-      const { roles } = session.state;
-      if (!roles.byName.has(name))
-        roles.add({ name, login: false, superuser: false, ...attributes });
-      else if (!optional) throw invalid(`Role ${name} already exists.`);
+      const { roles, settings } = session.state;
+      if (roles.byName.has(name)) {
+        if (optional) return;
+        throw invalid(`Role ${name} already exists.`);
+      }
+      roles.add({ name, login: false, superuser: false, ...attributes });
+      if (session.role && settings.authorizer) grant(session.role, { root: 'roles', path: [name] });
     });
   },
 
-  'alter role'({ cursor, session }) {
-    const [name, attributes] = [readRoleName(cursor), readAttributes(cursor)];
-    return superuserStatement(session, () => Object.assign(roleNamed(session, name), attributes));
+  'alter role'(parsing) {
+    const { cursor, session } = parsing;
+    const [name, { attributes, isHashed }] = [readRoleName(cursor), readAttributes(parsing)];
+    return superuserStatement(session, () => {
+      // The grammar has it, but the authenticator expects a plain password.
+      if (isHashed) throw serverError('std::get: wrong index for variant');
+      Object.assign(roleNamed(session, name), attributes);
+    });
   },
 
   'drop role'({ cursor, session }) {
@@ -52,6 +67,7 @@ export const roleStatements: Record<string, Parser> = {
       if (optional && !byName.has(name)) return;
       const role = roleNamed(session, name);
       byName.delete(name);
+      session.state.roles.forget({ root: 'roles', path: [name] });
       for (const other of byName.values()) other.memberOf.delete(role);
     });
   },
@@ -86,17 +102,35 @@ export const roleStatements: Record<string, Parser> = {
       return roles.flatMap(({ name, grants }) =>
         grants
           .filter(({ permission }) => wanted === 'ALL' || permission === wanted)
-          .filter(({ resource }) => !target || covers(resource, target))
-          .map(({ permission, resource }) => ({
+          .filter(({ on }) => !target || covers(on, target))
+          .map(({ permission, on }) => ({
             role: name,
             username: name,
-            resource: resourceName(resource),
+            resource: resourceName(on),
             permission,
           })),
       );
     });
   },
 };
+
+/** Before Raft, roles are rows of an ordinary table. Only this one change of it is simulated. */
+export function updateHash(parsing: Parsing): Statement {
+  const { cursor, session } = parsing;
+  const table = tableNamed(session, { keyspace: 'system_auth', name: 'roles' });
+  cursor.expect('set salted_hash =');
+  const hash = cursor.take('string');
+  cursor.expect('where role =');
+  const name = cursor.take('string');
+  return {
+    run() {
+      authorize(session, 'MODIFY', resourceOf(table));
+      const { roles } = session.state;
+      (roles.byName.get(name) ?? roles.add({ name, login: false, superuser: false })).hash = hash;
+      return VOID;
+    },
+  };
+}
 
 function listing(columns: string, rows: () => Row[]): Statement {
   return { run: () => ({ kind: 'rows', columns: fieldsOf(columns), rows: rows() }) };
@@ -109,7 +143,7 @@ function actsAsSuperuser({ role, byOperator }: Session): boolean {
   throw unauthorized('You have to be logged in and not anonymous to perform this request');
 }
 
-function superuserStatement(session: Session, apply: () => unknown): Statement {
+export function superuserStatement(session: Session, apply: () => unknown): Statement {
   return {
     run() {
       if (!actsAsSuperuser(session)) throw unauthorized('Only superusers can manage roles here');
@@ -124,28 +158,33 @@ function requireAuthorizer({ state }: Session, operation: string): void {
   throw invalid(`${operation} operation is not supported by AllowAllAuthorizer`);
 }
 
-function roleNamed({ state }: Session, name: string): Role {
+export function roleNamed({ state }: Session, name: string): Role {
   const role = state.roles.byName.get(name);
   if (!role) throw invalid(`Role ${name} doesn't exist.`);
   return role;
 }
 
-function readRoleName(cursor: Cursor): string {
+export function readRoleName(cursor: Cursor): string {
   return cursor.peek?.kind === 'string' ? cursor.take() : cursor.name();
 }
 
-function readAttributes(cursor: Cursor): Partial<Role> {
+function readAttributes({ cursor, session }: Parsing): {
+  attributes: Partial<Role>;
+  isHashed: boolean;
+} {
   const attributes: Partial<Role> = {};
+  let isHashed = false;
   function read(): void {
-    // A hash cannot be turned back, so its role cannot log in here.
-    if (cursor.accept('hashed password =')) cursor.take('string');
-    else if (cursor.accept('password =')) attributes.password = cursor.take('string');
+    if (session.state.release.has('2025.1') && cursor.accept('hashed password =')) {
+      attributes.hash = cursor.take('string');
+      isHashed = true;
+    } else if (cursor.accept('password =')) attributes.hash = hashOf(cursor.take('string'));
     else if (cursor.accept('login =')) attributes.login = cursor.take('word') === 'true';
     else if (cursor.accept('superuser =')) attributes.superuser = cursor.take('word') === 'true';
     else throw cursor.unexpected();
   }
   if (cursor.accept('with')) cursor.list(read, 'and');
-  return attributes;
+  return { attributes, isHashed };
 }
 
 function readPermission(cursor: Cursor): string {
@@ -155,12 +194,32 @@ function readPermission(cursor: Cursor): string {
   return word.toUpperCase();
 }
 
-function readResource(parsing: Parsing): Resource {
+function readResource(parsing: Parsing): Securable {
   const { cursor, session } = parsing;
-  if (cursor.accept('all keyspaces')) return [];
-  if (cursor.accept('keyspace')) return [keyspaceNamed(session, cursor.name()).name];
+  const keyspace = (): string => keyspaceNamed(session, cursor.name()).name;
+  const introduces = (word: string): boolean => !cursor.sees(`${word} .`) && cursor.accept(word);
+  if (cursor.accept('all keyspaces')) return data([]);
+  if (cursor.accept('keyspace')) return data([keyspace()]);
+  if (cursor.accept('all roles')) return { root: 'roles', path: [] };
+  if (introduces('role'))
+    return { root: 'roles', path: [roleNamed(session, readRoleName(cursor)).name] };
+  if (cursor.accept('all functions'))
+    return { root: 'functions', path: cursor.accept('in keyspace') ? [keyspace()] : [] };
+  if (introduces('function')) return readFunction(parsing);
   cursor.accept('table');
-  return resourceOf(tableNamed(session, qualifiedName(parsing)));
+  return data(resourceOf(tableNamed(session, qualifiedName(parsing))));
+}
+
+function readFunction(parsing: Parsing): Securable {
+  const { cursor, session } = parsing;
+  const { keyspace, name } = qualifiedName(parsing);
+  const types = cursor.enclosed('()', () => readType(cursor));
+  const on: Securable = { root: 'functions', path: [keyspace, name, ...types] };
+  const exists = keyspaceNamed(session, keyspace).routines.some(
+    (routine) => routine.name === name && routine.argumentTypes.join() === types.join(),
+  );
+  if (!exists) throw invalid(`${resourceName(on)} doesn't exist.`);
+  return on;
 }
 
 /** `[OF role] [NORECURSIVE]`. Others than superusers may ask only about their own roles. */
@@ -193,9 +252,17 @@ function changeGrants(parsing: Parsing, direction: 'to' | 'from'): Statement {
   }
   return {
     run() {
-      if (!actsAsSuperuser(session)) authorize(session, 'AUTHORIZE', resource);
+      const { role, state } = session;
+      const lacking = ['AUTHORIZE', ...permissions].find(
+        (needed) => role && state.settings.authorizer && !isAllowed(role, needed, resource),
+      );
+      if (!actsAsSuperuser(session) && lacking) {
+        throw unauthorized(
+          `User ${role?.name} has no ${lacking} permission on ${resourceName(resource)} or any of its parents`,
+        );
+      }
       requireAuthorizer(session, direction === 'to' ? 'GRANT' : 'REVOKE');
-      (direction === 'to' ? grant : revoke)(roleNamed(session, name), permissions, resource);
+      (direction === 'to' ? grant : revoke)(roleNamed(session, name), resource, permissions);
       return VOID;
     },
   };
@@ -208,6 +275,8 @@ function changeMembership({ cursor, session }: Parsing, direction: 'to' | 'from'
   return superuserStatement(session, () => {
     const [granted, member] = [roleNamed(session, grantedName), roleNamed(session, memberName)];
     if (direction === 'from') return member.memberOf.delete(granted);
+    if (withInherited(member).includes(granted))
+      throw invalid(`${memberName} already includes role ${grantedName}.`);
     if (!withInherited(granted).includes(member)) return member.memberOf.add(granted);
     throw invalid(`${grantedName} already includes role ${memberName}.`);
   });

@@ -196,7 +196,9 @@ function readCondition(parsing: Parsing, source: Source): Condition {
 function systemSource(session: Session, { keyspace, name }: Table): Source | undefined {
   const table = SYSTEM_TABLES[`${keyspace.name}.${name}`];
   if (!table) return undefined;
-  const columns = fieldsOf(table.columns);
+  const columns = fieldsOf(
+    typeof table.columns === 'string' ? table.columns : table.columns(session.state),
+  );
   const key = [columns[0]?.name ?? ''];
   return {
     columns,

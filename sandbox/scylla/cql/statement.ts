@@ -1,4 +1,4 @@
-import { isAllowed, resourceName, type Resource, type Role } from '../model/roles.ts';
+import { data, isAllowed, resourceName, type Resource, type Role } from '../model/roles.ts';
 import type { Keyspace, SchemaChange, Table } from '../model/schema.ts';
 import type { ScyllaNode } from '../node.ts';
 import { announce } from '../schema/catalog.ts';
@@ -99,9 +99,9 @@ export function authorize({ state, role }: Session, permission: string, resource
   if (changesSchema && /^system(_schema)?$/.test(resource[0] ?? '')) {
     throw unauthorized(`${resource[0]} keyspace is not user-modifiable.`);
   }
-  if (!role || !state.settings.authorizer || isAllowed(role, permission, resource)) return;
+  if (!role || !state.settings.authorizer || isAllowed(role, permission, data(resource))) return;
   throw unauthorized(
-    `User ${role.name} has no ${permission} permission on ${resourceName(resource)} or any of its parents`,
+    `User ${role.name} has no ${permission} permission on ${resourceName(data(resource))} or any of its parents`,
   );
 }
 

@@ -1,4 +1,3 @@
-import { resourceName } from '../model/roles.ts';
 import {
   columnsOfKind,
   copiesOf,
@@ -12,12 +11,13 @@ import { isTopologyBusy, transitionOf } from '../ring/tablets.ts';
 import { strategyClass } from '../schema/describe.ts';
 import { storedTarget } from '../schema/index-target.ts';
 import type { TextMap } from '../table-shape.ts';
+import { ROLE_TABLES } from './role-tables.ts';
 import type { Row, Session } from './statement.ts';
 import type { Value } from './values.ts';
 
 interface SystemTable {
   /** The partition key comes first. */
-  columns: string;
+  columns: string | ((state: Session['state']) => string);
   /** May return more than the rows of `tableNames`. */
   rows: (session: Session, tableNames?: Value[]) => Row[];
 }
@@ -60,36 +60,6 @@ const routines = (kind: 'function' | 'aggregate'): SystemTable =>
         argument_types: argumentTypes,
       })),
   );
-
-function roleTables(keyspace: string): Record<string, SystemTable> {
-  return {
-    [`${keyspace}.roles`]: {
-      columns: 'role text, can_login boolean, is_superuser boolean, member_of set<text>',
-      rows: ({ state }) =>
-        Array.from(state.roles.byName.values(), ({ name, login, superuser, memberOf }) => ({
-          role: name,
-          can_login: login,
-          is_superuser: superuser,
-          member_of: Array.from(memberOf, (role) => role.name),
-        })),
-    },
-    [`${keyspace}.role_permissions`]: {
-      columns: 'role text, resource text, permissions set<text>',
-      rows: ({ state }) =>
-        [...state.roles.byName.values()].flatMap(({ name, grants }) =>
-          [...new Map(grants.map(({ resource }) => [resourceName(resource), resource]))].map(
-            ([label, resource]) => ({
-              role: name,
-              resource: ['data', ...resource].join('/'),
-              permissions: grants
-                .filter((each) => resourceName(each.resource) === label)
-                .map(({ permission }) => permission),
-            }),
-          ),
-        ),
-    },
-  };
-}
 
 /** The system tables that clients read, worked out from the cluster's state at each read. */
 export const SYSTEM_TABLES: Record<string, SystemTable> = {
@@ -147,8 +117,7 @@ export const SYSTEM_TABLES: Record<string, SystemTable> = {
       'table_id uuid, last_token bigint, keyspace_name text, table_name text, tablet_count int, base_table uuid, replicas frozen<list<frozen<tuple<uuid,int>>>>, repair_time timestamp, transition text',
     rows: ({ state }) => state.tables.flatMap(tabletRows),
   },
-  ...roleTables('system'),
-  ...roleTables('system_auth'),
+  ...ROLE_TABLES,
 
   'system_schema.keyspaces': ofKeyspaces(
     `durable_writes boolean, replication ${TEXT_MAP}`,

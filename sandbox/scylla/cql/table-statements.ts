@@ -1,4 +1,4 @@
-import { grant, permissionsOn } from '../model/roles.ts';
+import { data, grant } from '../model/roles.ts';
 import {
   copiesOf,
   derivedFrom,
@@ -57,7 +57,7 @@ export const tableStatements: Record<string, Parser> = {
         columns: withOrder(columns, properties),
         ...tableProperties(properties, keyspace, state.release),
       });
-      if (role) grant(role, permissionsOn(resourceOf(table)), resourceOf(table));
+      if (role) grant(role, data(resourceOf(table)));
       return tableChange('CREATED', table);
     });
   },

@@ -73,6 +73,9 @@ export function encodeValue(type: string, value: Value | undefined): Buffer | nu
     case 'uuid':
     case 'timeuuid':
       return Buffer.from((value as string).replaceAll('-', ''), 'hex');
+    case 'duration':
+      // No months, no days, and the nanoseconds.
+      return Buffer.concat([Buffer.of(0, 0), unsignedVint((value as bigint) * 2n)]);
     case 'inet':
       return value === '::1'
         ? Buffer.concat([Buffer.alloc(15), Buffer.of(1)])
@@ -89,6 +92,15 @@ export function encodeValue(type: string, value: Value | undefined): Buffer | nu
     default:
       return value as Buffer;
   }
+}
+
+/** The first byte begins with a one for each byte that follows. */
+function unsignedVint(value: bigint): Buffer {
+  let more = 0;
+  while (more < 8 && value >> BigInt(7 * (more + 1)) > 0n) more++;
+  const bytes = Buffer.from(value.toString(16).padStart(2 * (more + 1), '0'), 'hex');
+  bytes.writeUInt8(bytes.readUInt8() | ((0xff00 >> more) & 0xff));
+  return bytes;
 }
 
 const SIZES: Record<string, number> = { int: 4, bigint: 8, uuid: 16, boolean: 1 };

@@ -38,7 +38,8 @@ export function addKeyspace(
 export function dropKeyspace(state: ClusterState, keyspace: Keyspace): void {
   for (const table of keyspace.tables.values()) dropTable(state, table);
   state.keyspaces.delete(keyspace.name);
-  state.roles.forget([keyspace.name]);
+  state.roles.forget({ root: 'data', path: [keyspace.name] });
+  state.roles.forget({ root: 'functions', path: [keyspace.name] });
 }
 
 export function addTable(
@@ -77,7 +78,7 @@ export function dropTable(state: ClusterState, table: Table): void {
   }
   keyspace.tables.delete(table.name);
   for (const node of state.nodes) node.dropStore(table);
-  state.roles.forget([keyspace.name, table.name]);
+  state.roles.forget({ root: 'data', path: [keyspace.name, table.name] });
 }
 
 export function announce(state: ClusterState, change: SchemaChange): void {

@@ -1,5 +1,3 @@
-import { createHash } from 'node:crypto';
-import type { Resource, Role, Roles } from '../model/roles.ts';
 import {
   columnsOfKind,
   derivedFrom,
@@ -14,6 +12,7 @@ import type { Release } from '../release.ts';
 import type { ClusterState } from '../state.ts';
 import { isInternal, type Field } from '../table-shape.ts';
 import { hasCdc } from './catalog.ts';
+import { describeRoles } from './describe-roles.ts';
 import { describedTarget } from './index-target.ts';
 import { TEXT_OPTIONS } from './table-options.ts';
 
@@ -36,7 +35,7 @@ export function describeSchema(state: ClusterState, detail: Detail): Description
     ...[...state.keyspaces.values()]
       .filter((keyspace) => !isInternal(keyspace))
       .flatMap((keyspace) => describeKeyspace(keyspace, release, detail)),
-    ...(release.has('2025.1') && detail.internals ? describeRoles(state.roles, detail) : []),
+    ...(release.has('2025.1') && detail.internals ? describeRoles(state, detail.passwords) : []),
   ];
 }
 
@@ -227,38 +226,4 @@ function fieldLines(fields: Field[]): string {
 
 function qualified(keyspace: Keyspace, name: string): string {
   return `${quoteName(keyspace.name)}.${quoteName(name)}`;
-}
-
-function describeRoles({ byName, defaultSuperuser }: Roles, detail: Detail): Description[] {
-  const rows = (
-    type: string,
-    statementsOf: (role: Role, name: string) => string[],
-  ): Description[] =>
-    [...byName.values()].flatMap((role) => {
-      const name = quoteName(role.name);
-      const about = { keyspace_name: null, type, name };
-      return statementsOf(role, name).map((text) => ({ ...about, create_statement: text }));
-    });
-  const hashOf = ({ password }: Role): string =>
-    detail.passwords && password !== undefined
-      ? `HASHED PASSWORD = '$6$${createHash('sha512').update(password).digest('base64url')}' AND `
-      : '';
-  return [
-    ...rows('role', (role, name) => [
-      `CREATE ROLE ${role === defaultSuperuser ? 'IF NOT EXISTS ' : ''}${name} WITH ${hashOf(role)}LOGIN = ${role.login} AND SUPERUSER = ${role.superuser};`,
-    ]),
-    ...rows('grant_role', ({ memberOf }, name) =>
-      [...memberOf].map((granted) => `GRANT ${quoteName(granted.name)} TO ${name};`),
-    ),
-    ...rows('grant_permission', ({ grants }, name) =>
-      grants.map(
-        (each) => `GRANT ${each.permission} ON ${resourceText(each.resource)} TO ${name};`,
-      ),
-    ),
-  ];
-}
-
-function resourceText(resource: Resource): string {
-  if (resource.length === 0) return 'ALL KEYSPACES';
-  return `${resource.length === 1 ? 'KEYSPACE ' : ''}${resource.map(quoteName).join('.')}`;
 }

@@ -45,7 +45,7 @@ export function addSystemKeyspaces(state: ClusterState): void {
     'keyspaces tables columns dropped_columns views indexes types functions aggregates triggers',
     'scylla_keyspaces scylla_tables computed_columns view_virtual_columns',
   );
-  add('system_auth', simple(1), state.release.has('6.0') ? '' : roleTables);
+  add('system_auth', simple(1), state.keepsRolesInRaft ? '' : roleTables);
   add(
     'system_distributed',
     simple(3),
