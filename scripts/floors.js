@@ -3,7 +3,7 @@
 export const FLOORS = {
   '': 'scripts  cli|web|server|agent  openapi  common',
   server:
-    'command.ts  main.ts|move-state.ts  peers  config.ts  api  monitoring  tasks  catalogue  samples  schema  scheduler  cluster  leadership  store',
+    'command.ts  main.ts|move-state.ts  peers  config.ts  api  monitoring  tasks  catalogue  samples|roles  schema  scheduler  cluster  leadership  store',
   'server/api': 'routes  wire  *  access',
   'server/monitoring': 'webhooks  report  *',
   'server/tasks': 'cluster-lifecycle.ts  drill  restore   backup|repair|validate|health|suspend  *',

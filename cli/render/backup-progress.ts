@@ -28,6 +28,7 @@ export const backupProgress: ProgressKind<BackupProgress> = {
       `Progress:\t${progress.size ? percent(progress) : '-'}`,
       field('Snapshot Tag:\t', progress.snapshot_tag),
       field('Row Samples:\t', describeSamples(progress.samples)),
+      field('Roles:\t\t', describeRoles(progress.roles)),
       section('Datacenters:\t', progress.dcs),
       section('Retention Lock:', describeRetentionLock(progress)),
       section('Errors:', hosts.flatMap(errorsOf)),
@@ -71,6 +72,12 @@ function hostLines(host: HostProgress, view: ProgressView): Lines {
     { groupBy: (row) => row.keyspace, leftTitles: true },
   );
   return ['', `Host: ${host.host}`, details];
+}
+
+function describeRoles(saved: BackupProgress['roles']): string | undefined {
+  if (!saved) return undefined;
+  const { roles, passwords, service_levels: levels } = saved;
+  return `${count(roles, 'role')}, ${count(passwords, 'password')}, ${count(levels, 'service level')}`;
 }
 
 function describeSamples(samples: BackupProgress['samples']): string | undefined {

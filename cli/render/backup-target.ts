@@ -16,6 +16,7 @@ export function renderBackupTarget(target: BackupTarget, showTables: boolean): s
     [`Disk size: ~${formatBytes(target.Size)}`, ''],
     paragraph('Locations:', target.location),
     !!target.skip_schema && 'Skip Schema: true',
+    !!target.save_passwords && 'Save Passwords: true',
     !!target.purge_only && 'Purge only: true',
     ['', `Backup Method: ${target.method}`, ''],
     paragraph('Bandwidth Limits:', formatRateLimits(target.rate_limit)),

@@ -67,6 +67,12 @@ export const backupProperties = requestObject({
     .describe('Rows to sample of each table, which a restore then looks for; 0 is none.'),
   purge_only: z.boolean().default(false),
   skip_schema: z.boolean().default(false),
+  save_passwords: z
+    .boolean()
+    .optional()
+    .describe(
+      "Save the roles' password hashes: by default, only if every location is encrypted. `true` takes the role `admin`.",
+    ),
   method: orUnset(backupMethod),
   retention_lock_mode: orUnset(retentionLockMode),
   override_retention_lock: z.boolean().default(false),
@@ -94,6 +100,7 @@ export const backupTarget = z
     continue: z.boolean(),
     purge_only: z.boolean().optional(),
     skip_schema: z.boolean().optional(),
+    save_passwords: z.boolean().optional(),
     method: backupMethod,
     retention_lock_mode: retentionLockMode,
     override_retention_lock: z.boolean(),
@@ -147,6 +154,10 @@ export const backupProgress = figures
         waiting: z.int().describe('Tables whose turn comes in a later run.'),
       })
       .optional(),
+    roles: z
+      .object({ roles: z.int(), passwords: z.int(), service_levels: z.int() })
+      .optional()
+      .describe('How many were saved.'),
     stage: z.enum([...BACKUP_STAGES, '']),
     retention_lock_mode: z.enum([...retentionLockMode.options, '']),
     override_retention_lock: z.boolean(),

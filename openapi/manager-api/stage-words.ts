@@ -28,6 +28,7 @@ export const RESTORE_STAGE_WORDS = {
   ENABLE_TGC: 'enabling restored tables tombstone_gc',
   RECREATE_VIEWS: 'recreating restored views',
   VERIFY: 'verifying sampled rows',
+  ROLES: 'restoring roles',
 };
 
 /** A stage in words. One that a newer server has added is shown by its own name. */

@@ -34,6 +34,9 @@ export const backupSpec: TaskTypeSpec = {
     ),
     'purge-only': toggle('apply the retention, and take no backup'),
     'skip-schema': toggle('do not save the schema'),
+    'save-passwords': toggle(
+      "save the roles' password hashes (default: only in an encrypted location)",
+    ),
     'retention-lock-mode': text('mode', `${LOCK_MODES.join(', ')} (default: disabled)`, {
       completions: LOCK_MODES,
     }),

@@ -39,14 +39,14 @@ export function guardRoutes(app: FastifyInstance, config: AccessConfig, key: Ser
     const needed = request.routeOptions.config.role ?? (onlyReads(request) ? 'viewer' : 'operator');
     if (needed === 'public') return;
     const connection = clientConnection(request, key);
-    const { name, role } = (request.caller = {
-      ...identify(request, connection, config),
-      address: connection.address,
-    });
-    if (ROLES.indexOf(role) < ROLES.indexOf(needed)) {
-      throw new Refusal(403, `this takes the role ${needed}, and ${name} has the role ${role}`);
-    }
+    request.caller = { ...identify(request, connection, config), address: connection.address };
+    requireRole(request.caller, needed);
   });
+}
+
+export function requireRole({ name, role }: Caller, needed: Role, what = 'this'): void {
+  if (ROLES.indexOf(role) >= ROLES.indexOf(needed)) return;
+  throw new Refusal(403, `${what} takes the role ${needed}, and ${name} has the role ${role}`);
 }
 
 function identify(

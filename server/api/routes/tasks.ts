@@ -19,6 +19,7 @@ import { created, done, orAbsent } from '../../../openapi/manager-api/wire-value
 import { OPERATOR_OWNER_LABEL, type ClusterSettings } from '../../cluster/cluster-settings.ts';
 import { firstStartTimes, repeats } from '../../scheduler/schedule.ts';
 import { UnfitForCluster } from '../../scheduler/task-service.ts';
+import { guardTask } from '../access/task-access.ts';
 import { addWarnings, clientGone } from '../http-app.ts';
 import { API_PREFIX, type Routes } from '../manager-api.ts';
 import { checkOverlaps } from '../wire/schedule.ts';
@@ -60,6 +61,7 @@ export function taskRoutes(needs: Needs): Routes {
         if (request.body.id) throw invalid('id: a new task gets its ID from the server');
         if (!request.body.type) throw invalid('type: missing');
         const definition = readTask(request.body, request.body.type);
+        guardTask(request.caller, definition.properties, 'define');
         const overlaps = checkOverlaps(definition.schedule);
         const { task, warnings } = await tasks
           .create(settings.id, definition, clientGone(reply))
@@ -85,6 +87,7 @@ export function taskRoutes(needs: Needs): Routes {
       async (request, reply) => {
         const { id: clusterId } = await clusters.find(request.params.cluster);
         const definition = readTask(request.body, request.body.type || request.params.type);
+        guardTask(request.caller, definition.properties, 'define');
         const { schedule } = definition;
         const overlaps = checkOverlaps(schedule);
         const plan = (await tasks.preview(
@@ -124,6 +127,8 @@ export function taskRoutes(needs: Needs): Routes {
           );
         }
         const definition = readTask(request.body, before.type);
+        for (const { properties } of [before, definition])
+          guardTask(request.caller, properties, 'define');
         const overlaps = checkOverlaps(definition.schedule);
         const settings = await clusters.find(before.clusterId);
         const { task, warnings } = await tasks
@@ -156,7 +161,9 @@ export function taskRoutes(needs: Needs): Routes {
       },
       async (request, reply) => {
         const fromScratch = request.query.continue === false;
-        await tasks.start(await findTask(needs, request.params), { fromScratch });
+        const task = await findTask(needs, request.params);
+        guardTask(request.caller, task.properties, 'start');
+        await tasks.start(task, { fromScratch });
         return reply.send();
       },
     );

@@ -26,6 +26,8 @@ export interface BackupOptions {
   samples: number;
   purgeOnly: boolean;
   skipSchema: boolean;
+  /** Absent leaves it to the locations. */
+  savePasswords?: boolean;
   method: BackupTarget['method'];
   lockMode: BackupTarget['retention_lock_mode'];
   overrideLock: boolean;
@@ -58,6 +60,7 @@ export function parseBackupOptions(raw: RawProperties): BackupOptions {
     samples: given.samples,
     purgeOnly: given.purge_only,
     skipSchema: given.skip_schema,
+    savePasswords: given.save_passwords,
     method: given.method ?? 'rclone',
     lockMode: given.retention_lock_mode ?? 'disabled',
     overrideLock: given.override_retention_lock,

@@ -16,6 +16,7 @@ import { formatDcLimit, type DcLimit } from '../dc-limit.ts';
 import { changeThatStopsPurges } from './changes/node-snapshots.ts';
 import type { BackupOptions } from './options.ts';
 import { readCircumstances } from './plan/retention-circumstances.ts';
+import { savesPasswords } from './plan/save-passwords.ts';
 import { TagIssuer } from './plan/tags.ts';
 import { resolveTarget, type Target } from './plan/target.ts';
 import type { BackupNeeds } from './run-state.ts';
@@ -50,6 +51,7 @@ export async function previewBackup(
     continue: properties.continues,
     purge_only: properties.purgeOnly || undefined,
     skip_schema: properties.skipSchema || undefined,
+    save_passwords: (await savesPasswords(properties, target)) || undefined,
     method: properties.method,
     retention_lock_mode: properties.lockMode,
     override_retention_lock: properties.overrideLock,

@@ -23,6 +23,7 @@ export const EMPTY_PROGRESS: BackupProgress = {
 export class RunProgress {
   stage: BackupStage = 'INIT';
   samples: BackupProgress['samples'];
+  roles: BackupProgress['roles'];
   readonly #cluster: string;
   readonly #properties: BackupOptions;
   readonly #metrics: BackupMetrics;
@@ -91,6 +92,7 @@ export class RunProgress {
       hosts: orAbsent(hosts),
       stage: this.stage,
       samples: this.samples,
+      roles: this.roles,
       retention_lock_mode: this.#properties.lockMode,
       override_retention_lock: this.#properties.overrideLock,
       retention_days: this.#properties.retention.days,

@@ -1,4 +1,5 @@
 import pLimit, { type LimitFunction } from 'p-limit';
+import type { SideFileKind } from '../../../common/backup-format/bucket-layout.ts';
 import { formatStorage } from '../../../common/backup-format/location.ts';
 import type { BackupRecord } from '../../../common/backup-format/manifest.ts';
 import { snapshotTagTime } from '../../../common/backup-format/snapshot-tag.ts';
@@ -86,6 +87,8 @@ export function progressCheckpoint(hostId: string): string {
 export function scopeOf({ locations, dcs, selection, skipSchema }: BackupOptions): string {
   return JSON.stringify([locations, dcs, selection.patterns, skipSchema]);
 }
+
+export type SideFiles = Partial<Record<SideFileKind, Buffer>>;
 
 export interface Backup {
   plan: Plan;

@@ -8,6 +8,7 @@ import { prepareAll } from './stages/prepare.ts';
 import { protectAll } from './stages/protect.ts';
 import { purge } from './stages/purge.ts';
 import { resume } from './stages/resume.ts';
+import { collectRoles } from './stages/roles.ts';
 import { sampleAround } from './stages/samples.ts';
 import { collectSchema } from './stages/schema.ts';
 import { takeSnapshots } from './stages/snapshot.ts';
@@ -43,8 +44,9 @@ async function snapshotAndUpload(run: Run): Promise<Backup> {
     schema: await collectSchema(run, target, tag),
   }));
   const { snapshots, times, schema } = taken;
-  const backup = { plan: planOf(run, beginning, { schema, times, samples }), nodes: target.nodes };
-  await uploadAll(run, backup, prepareAll(run, backup, snapshots, { schema, samples }));
+  const files = { schema, samples, roles: await collectRoles(run, target) };
+  const backup = { plan: planOf(run, beginning, { ...files, times }), nodes: target.nodes };
+  await uploadAll(run, backup, prepareAll(run, backup, snapshots, files));
   return backup;
 }
 

@@ -7,6 +7,7 @@ import type { Finding } from '../../catalogue/findings.ts';
 import { findSubjects, inspectionOf, readingJobsPrefix, type Subject } from './plan/subjects.ts';
 import { progressOf } from './progress.ts';
 import type { Run } from './run-state.ts';
+import { checkRoles } from './stages/check-roles.ts';
 import { conclude } from './stages/conclude.ts';
 import { inspectSchemas, inspectTree } from './stages/inspect.ts';
 import { storeFindings } from './stages/store-findings.ts';
@@ -42,6 +43,7 @@ export async function runValidation(run: Run): Promise<void> {
   }
   conclude(run, subjects, listing);
   await recordCleanReading(run, surveyed);
+  await checkRoles(run, listing, () => listBackups(run));
 }
 
 /** Spares a restore its own reading. A run that carries on may have read before some backups were taken. */

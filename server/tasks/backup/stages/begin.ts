@@ -6,7 +6,7 @@ import { type TableName } from '../../../../common/tables/table-name.ts';
 import { MINUTE } from '../../../../common/time/duration.ts';
 import { describeRestoring } from '../../../catalogue/shortfalls.ts';
 import { resolveTarget, type Target } from '../plan/target.ts';
-import { scopeOf, type Plan, type Run } from '../run-state.ts';
+import { scopeOf, type Plan, type Run, type SideFiles } from '../run-state.ts';
 import { noticeGap } from './gap.ts';
 import type { SchemaFile } from './schema.ts';
 import type { SnapshotTimes } from './snapshot.ts';
@@ -66,7 +66,7 @@ export async function begin(run: Run): Promise<Beginning> {
 export function planOf(
   run: Run,
   { target, tag, takenAt, restoring, tombstonesOff, gapSince }: Beginning,
-  { schema, times, samples }: { schema: SchemaFile[]; times: SnapshotTimes; samples?: Buffer },
+  { schema, times, samples, roles }: SideFiles & { schema: SchemaFile[]; times: SnapshotTimes },
 ): Plan {
   return {
     tag,
@@ -100,6 +100,7 @@ export function planOf(
       restoring: restoring.length > 0 ? restoring : undefined,
       tombstones_off: tombstonesOff.length > 0 ? tombstonesOff : undefined,
       samples: samples && { size: samples.length, crc32: crc32(samples) },
+      roles: roles && { size: roles.length, crc32: crc32(roles) },
       schema_files: schema.map(({ record }) => record),
     },
     reached: 'snapshot',

@@ -1,19 +1,31 @@
-import { schemaKey } from '../../../../common/backup-format/bucket-layout.ts';
+import {
+  schemaKey,
+  SIDE_FILE_KINDS,
+  type SideFileKind,
+} from '../../../../common/backup-format/bucket-layout.ts';
 import { formatStorage } from '../../../../common/backup-format/location.ts';
 import { mapSettled } from '../../../../common/concurrency.ts';
 import { failed, messageOf } from '../../../../common/errors.ts';
 import { groupBy } from '../../../../common/group-by.ts';
 import {
   prepareUpload,
-  storeRowSamples,
   storeSchemaFile,
+  storeSideFile,
   type Suspect,
 } from '../../../../openapi/node-api/backup.ts';
 import type { Finding } from '../../../catalogue/findings.ts';
 import { siteKey } from '../../../catalogue/sites.ts';
 import { keepForResume, type Snapshots } from '../changes/node-snapshots.ts';
 import type { TargetNode } from '../plan/target.ts';
-import { jobId, nodeRequest, savePlan, type Backup, type Plan, type Run } from '../run-state.ts';
+import {
+  jobId,
+  nodeRequest,
+  savePlan,
+  type Backup,
+  type Plan,
+  type Run,
+  type SideFiles,
+} from '../run-state.ts';
 import type { SchemaFile } from './schema.ts';
 
 /** What validation found wrong among the files that this node uploads to. */
@@ -66,7 +78,7 @@ export function prepareAll(
   run: Run,
   { plan, nodes }: Backup,
   snapshots: Snapshots,
-  { schema, samples }: { schema: SchemaFile[]; samples?: Buffer },
+  files: SideFiles & { schema: SchemaFile[] },
 ): (node: TargetNode) => Promise<void> {
   run.progress.stage = 'INDEX';
   const manifests = new Map(
@@ -85,8 +97,8 @@ export function prepareAll(
         throw all.errors[0];
       },
     );
-    await storeSchema(run, plan.tag, first, schema);
-    if (samples) await storeSamples(run, plan.tag, first, samples);
+    await storeSchema(run, plan.tag, first, files.schema);
+    await storeSideFiles(run, plan.tag, first, files);
   }).then(async () => {
     await savePlan(run, plan, 'snapshot');
     await keepForResume(run.changes, snapshots);
@@ -111,14 +123,30 @@ async function storeSchema(
   }
 }
 
-async function storeSamples(run: Run, tag: string, node: TargetNode, bytes: Buffer): Promise<void> {
-  const request = { ...nodeRequest(run, tag, node), content: bytes.toString('base64') };
-  await node.agent
-    .call(storeRowSamples, request, { signal: run.signal })
-    .catch((error: unknown) => {
-      run.signal.throwIfAborted();
-      run.notice(
-        `the row samples were not stored, so a restore cannot be verified: ${messageOf(error)}`,
-      );
-    });
+const WITHOUT: Record<SideFileKind, string> = {
+  samples: 'the row samples were not stored, so a restore cannot be verified',
+  roles: 'roles, permissions and service levels were not saved',
+};
+
+async function storeSideFiles(
+  run: Run,
+  tag: string,
+  node: TargetNode,
+  files: SideFiles,
+): Promise<void> {
+  await mapSettled(SIDE_FILE_KINDS, async (kind) => {
+    const content = files[kind]?.toString('base64');
+    if (content === undefined) return;
+    await node.agent
+      .call(
+        storeSideFile,
+        { ...nodeRequest(run, tag, node), kind, content },
+        { signal: run.signal },
+      )
+      .catch((error: unknown) => {
+        run.signal.throwIfAborted();
+        run.progress[kind] = undefined;
+        run.notice(`${WITHOUT[kind]}: ${messageOf(error)}`);
+      });
+  });
 }
