@@ -17,6 +17,7 @@ import { formatTime } from '../format/time.ts';
 import type { ProgressKind, ProgressView } from './progress-kind.ts';
 import { pointLines } from './recovery-point.ts';
 import { repairLines } from './repair-progress.ts';
+import { rolesSections } from './roles-report.ts';
 import { runHeader } from './run-header.ts';
 import { describeVerification, verificationLines } from './verification.ts';
 
@@ -57,6 +58,7 @@ export const restoreProgress: ProgressKind<RestoreProgress> = {
         `Load&stream: ${loadRate(hosts)}`,
       ]),
       section('Loading:', loads.map(describeLoad)),
+      rolesSections(progress.roles).map(([title, items]) => section(title, items)),
       section('Errors:', keyspaces.flatMap(errorsOf)),
       spacedTable<KeyspaceProgress>(keyspaces, [
         left('Keyspace', (row) => row.keyspace),

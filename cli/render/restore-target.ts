@@ -5,6 +5,7 @@ import type { RestoreTarget } from '../../openapi/manager-api/restore.ts';
 import { formatRateLimits, formatTables } from '../format/figures.ts';
 import { field, lines, paragraph, section, type Lines } from '../format/lines.ts';
 import { pointLines } from './recovery-point.ts';
+import { rolesSections } from './roles-report.ts';
 
 type Table = RestoreTarget['Units'][number]['tables'][number] & { keyspace: string };
 
@@ -29,6 +30,7 @@ export function renderRestoreTarget(target: RestoreTarget, showTables: boolean):
       'Restored views:',
       target.Views?.map(({ keyspace, view }) => `${keyspace}.${view}`),
     ),
+    rolesSections(target.roles).map(([title, items]) => paragraph(title, items)),
     [`Disk size: ~${formatBytes(target.Size)}`, ''],
     paragraph('Locations:', target.location),
     `Snapshot Tag:\t${target.snapshot_tag}`,

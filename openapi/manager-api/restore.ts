@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { repairProgress } from './repair.ts';
+import { rolesReport } from './roles.ts';
 import { requestObject, timeText, uuidText } from './wire-values.ts';
 
 const list = z.array(z.string());
@@ -35,6 +36,7 @@ export const restoreProperties = requestObject({
   keyspace: list.default([]),
   restore_schema: flag,
   restore_tables: flag,
+  restore_roles: flag.describe('Create the roles that are missing. It takes the role `admin`.'),
   dc_mapping: nameMap.default({}),
   rename: nameMap
     .default({})
@@ -127,6 +129,7 @@ export const restoreTarget = z.object({
   unpin_agent_cpu: z.boolean(),
   restore_schema: z.boolean(),
   restore_tables: z.boolean(),
+  roles: rolesReport.optional(),
   continue: z.boolean(),
   dc_mapping: nameMap,
   rename: nameMap,
@@ -166,6 +169,7 @@ export const restoreStage = z.enum([
   'ENABLE_TGC',
   'RECREATE_VIEWS',
   'VERIFY',
+  'ROLES',
   'DONE',
 ]);
 export type RestoreStage = z.output<typeof restoreStage>;
@@ -221,6 +225,7 @@ export const restoreProgress = byteCounts.extend({
   snapshot_tag: z.string(),
   recovery_point: recoveryPoint.optional(),
   truncation: truncationReport.optional(),
+  roles: rolesReport.optional(),
   stage: restoreStage,
   keyspaces: z.array(
     byteCounts.extend({

@@ -11,12 +11,16 @@ export interface Fitting {
   dcMapping: DcMapping;
   /** Whether the cluster has the keyspace, table or function, or is about to. */
   exists: (resource: Resource) => boolean;
+  /** The same of the backup. A database may keep a grant on something that was dropped. */
+  existed: (resource: Resource) => boolean;
 }
 
 export interface FittedRole {
   role: Role;
   /** Statements for what it had, and cannot have here. */
   leftOut: string[];
+  /** The backup's keyspaces and tables that it has grants on, and the cluster lacks. */
+  absent: string[];
   /** Limits that this cluster would not hold it to. */
   lostLimits: string[];
   /** Why it lacks a password, if it needs one. */
@@ -27,7 +31,7 @@ const BCRYPT = /^\$2a?\$/;
 
 /** A saved role as this cluster can have it. One whose limits on logging in would be lost may not log in. */
 export function fitRole(saved: Role, fitting: Fitting): FittedRole {
-  const { destination, scope, exists } = fitting;
+  const { destination, scope, exists, existed } = fitting;
   const { columns } = destination.live;
   const { name } = saved;
 
@@ -58,6 +62,16 @@ export function fitRole(saved: Role, fitting: Fitting): FittedRole {
       identities: hasIdentities ? saved.identities : undefined,
     },
     leftOut: leftOut.map(({ give }) => give),
+    absent: saved.grants
+      .filter(({ resource }) => existed(resource))
+      .flatMap((grant) => scope.apply(grant))
+      .flatMap(({ resource }) => {
+        if (!destination.checksPermissions || exists(resource)) return [];
+        if (resource.kind === 'table') return `${resource.keyspace}.${resource.name}`;
+        return resource.kind === 'keyspace' || resource.kind === 'tables in'
+          ? resource.keyspace
+          : [];
+      }),
     lostLimits: [
       ...(saved.login ? lost : []),
       ...(isUnchecked

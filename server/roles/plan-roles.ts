@@ -17,6 +17,8 @@ export interface RolesPlan {
   /** Memberships, permissions and the like, in their order. */
   after: string[];
   report: RolesReport;
+  /** Keyspaces and tables that new roles had grants on, and that the cluster lacks. */
+  absent: string[];
   /** How new roles would be allowed more than they were. */
   lostLimits: string[];
   warnings: string[];
@@ -83,6 +85,7 @@ export function planRoles(saved: RoleSet, request: RolesRequest): RolesPlan {
       differences: [...differences, ...levels.differences, ...groups.differences],
       left_out: [...own.flatMap(({ leftOut }) => leftOut), ...levels.leftOut],
     },
+    absent: [...new Set(own.flatMap(({ absent }) => absent))],
     lostLimits: byReason(own, ({ lostLimits }) => lostLimits).map(
       ([why, who]) => `${summarize(who)} cannot be limited as before: ${why}`,
     ),

@@ -26,7 +26,10 @@ export function parseStoredResource(text: string): Resource | undefined {
 /** `name[class^class]` */
 function parseFunction(keyspace: string, signature: string): Resource | undefined {
   const [, name, classes = ''] = /^(.+)\[([^[]*)\]$/s.exec(signature) ?? [];
-  const types = classes.split('^').filter(Boolean).map(cqlTypeOf);
+  const types = classes
+    .split('^')
+    .filter(Boolean)
+    .map((one) => cqlTypeOf(one));
   return name && types.every((type) => type !== undefined)
     ? { kind: 'function', keyspace, name, arguments: types }
     : undefined;

@@ -84,6 +84,33 @@ describe('tokens', () => {
     expect(JSON.stringify(server.logs)).not.toContain('the-token');
   });
 
+  it.each([
+    ['restore', 'Restore_Roles', 403],
+    ['backup', 'save_passwords', 200],
+  ])('leave a %s with %s to admins', async (type, key, operatorsStart) => {
+    const { server } = await guardedServer();
+    const ask = (role: string, method: string, path: string, body?: unknown) =>
+      server.request(method, path.replace(/^(\/api\/v1)?/, ''), body, as(role));
+    const plain = { type, enabled: false, properties: { [key]: false } };
+    const guarded = { ...plain, properties: { [key]: true } };
+    const add = async (role: string, task: object) =>
+      (await ask(role, 'POST', '/cluster/prod/tasks', task)).headers.get('location')!;
+    const [own, admins] = [await add('operator', plain), await add('admin', guarded)];
+
+    for (const [method, path, body] of [
+      ['POST', '/cluster/prod/tasks', guarded],
+      ['GET', `/cluster/prod/tasks/${type}/target`, guarded],
+      ['PUT', own, guarded],
+      ['PUT', admins, plain],
+    ] as const) {
+      const { status, json } = await ask('operator', method, path, body);
+      expect([status, json.message]).toEqual([403, expect.stringContaining('the role admin')]);
+    }
+    expect((await ask('admin', 'PUT', admins, { ...guarded, enabled: true })).status).toBe(200);
+    expect((await ask('operator', 'PUT', `${admins}/stop`)).status).toBe(200);
+    expect((await ask('operator', 'PUT', `${admins}/start`)).status).toBe(operatorsStart);
+  });
+
   it('give an agent token back only to admins, and are sent by sctool', async () => {
     const server = await new TestServer({ access: { tokens } }).start();
     const id = '6739cb2f-4181-41e0-99c7-0017317e2cf4';

@@ -18,6 +18,7 @@ const whatToRestore = {
   'source-cluster-id': sourceClusterId,
   'restore-schema': toggle('create the keyspaces, types, tables, indexes and views'),
   'restore-tables': toggle('load the data'),
+  'restore-roles': toggle('create the missing roles, with their permissions and service levels'),
   ...keyspaceFlag,
   'dc-mapping': pairs(
     'from=to,...',
@@ -63,10 +64,10 @@ export const restore = createCommand(spec, {
   name: 'restore',
   summary: 'Restore a backup into a cluster of any shape',
   description: [
-    'It needs a --location, a --snapshot-tag or --at, and --restore-schema, --restore-tables or both. Everything that can be checked is checked before the first change.',
+    'It needs a --location, a --snapshot-tag or --at, and one or more of --restore-schema, --restore-tables and --restore-roles. Everything that can be checked is checked before the first change.',
   ],
   examples: [
-    'restore -c new -L s3:my-backups -T latest --restore-schema --restore-tables --wait',
+    'restore -c new -L s3:my-backups -T latest --restore-schema --restore-tables --restore-roles --wait',
     'restore -c prod -L s3:my-backups -T sm_20260307020000UTC --restore-tables -K shop.orders --dry-run',
     'restore -c prod -L s3:my-backups -T latest --restore-schema --restore-tables -K shop.orders --rename shop.orders=shop.orders_old',
     "restore -c prod -L s3:my-backups --at '2026-03-07 14:02' -K shop.orders --restore-tables --truncate --wait",

@@ -7,6 +7,7 @@ import {
   type TruncationReport,
   type VerifiedTable,
 } from '../../../openapi/manager-api/restore.ts';
+import type { RolesReport } from '../../../openapi/manager-api/roles.ts';
 import type { ViewBuildState } from '../../../openapi/node-api/node.ts';
 import type {
   BatchSource,
@@ -41,6 +42,7 @@ export interface RestoreState {
   verified?: VerifiedTable[];
   point?: RecoveryPoint;
   truncation?: TruncationReport;
+  roles?: RolesReport;
   /** The target tables that are streamed because their adopted files could not be repaired. */
   unrepairable?: string[];
 }

@@ -47,6 +47,7 @@ const FIXED_PROPERTIES = [
   'no_safety_backup',
   'restore_schema',
   'restore_tables',
+  'restore_roles',
   'dc_mapping',
   'rename',
   'rollback',
@@ -90,11 +91,12 @@ export function checkUpdate(before: RestoreOptions, after: RestoreOptions): void
 function checkRollback({
   restore_schema,
   restore_tables,
+  restore_roles,
   keyspace,
   at,
   truncate,
 }: RestoreProperties): void {
-  if (restore_schema || restore_tables || keyspace.length > 0 || at || truncate) {
+  if (restore_schema || restore_tables || restore_roles || keyspace.length > 0 || at || truncate) {
     throw invalid('rollback: it restores nothing and covers all tables, so it takes no selection');
   }
 }
@@ -113,8 +115,10 @@ function checkRestore(properties: RestoreProperties): void {
     throw invalid('at: it takes the place of --snapshot-tag, so give only one of them');
   }
   if (snapshot_tag !== LATEST && snapshot_tag !== '') snapshotTagTime(snapshot_tag);
-  if (!restore_schema && !restore_tables) {
-    throw invalid('choose what to restore: --restore-schema, --restore-tables, or both');
+  if (!restore_schema && !restore_tables && !properties.restore_roles) {
+    throw invalid(
+      'choose what to restore: --restore-schema, --restore-tables, --restore-roles, or several',
+    );
   }
   if (!restore_tables && properties.method !== 'rclone') {
     throw invalid('method: it applies only to --restore-tables');

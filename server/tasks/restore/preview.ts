@@ -29,7 +29,8 @@ export async function previewRestore(request: PlanRequest): Promise<RestoreTarge
       ...schema.objects.map(describeObject),
     ],
     hint: plan.hint,
-    warnings: [...new Set([...plan.warnings, ...plan.omissions])],
+    roles: plan.roles?.report,
+    warnings: [...new Set([...plan.warnings, ...plan.omissions, ...(plan.roles?.warnings ?? [])])],
   };
 }
 

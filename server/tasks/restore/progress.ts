@@ -50,6 +50,7 @@ export function restoreProgressOf(ledger: Ledger): RestoreProgress {
     snapshot_tag: tag,
     recovery_point: ledger.state.point,
     truncation: ledger.state.truncation,
+    roles: ledger.state.roles,
     stage,
     keyspaces,
     hosts: hostsOf(ledger.batches.values()),

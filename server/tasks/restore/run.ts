@@ -17,6 +17,7 @@ import { createSchema, settleEarlierSchema } from './stages/create-schema.ts';
 import { damageOf } from './stages/data/batch-jobs.ts';
 import { loadData } from './stages/load-data.ts';
 import { forgetOvertakenRepair, repairRestoredTables } from './stages/repair.ts';
+import { restoreRoles } from './stages/roles.ts';
 import { noteEmptyTables } from './stages/starting-state.ts';
 import { holdTombstones, releaseTombstones } from './stages/tombstones.ts';
 import {
@@ -43,6 +44,8 @@ export async function runRestore(run: Run): Promise<void> {
         );
     }
     await closeTruncation(run);
+    // Last: a grant needs its table or view, and an application that logs in needs its rows.
+    if (run.options.restore_roles) await stage(run, 'ROLES', restoreRoles);
     await finish(run);
   } finally {
     await reportTruncation(run);

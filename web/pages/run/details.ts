@@ -202,6 +202,7 @@ function restore(progress: Omit<RestoreProgress, 'stage'>): Details {
     facts: {
       Downloaded: progress.size > 0 && formatAmount(progress.downloaded),
       Snapshot: progress.snapshot_tag,
+      'Roles created': progress.roles && String(progress.roles.created.length),
     },
     breakdowns: [
       { ...BY_NODE, parts: nodes },

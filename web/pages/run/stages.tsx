@@ -31,6 +31,7 @@ function backupPlan(
 function restorePlan({
   restore_schema,
   restore_tables,
+  restore_roles,
   rollback,
   force,
   skip_verify,
@@ -53,6 +54,7 @@ function restorePlan({
     ENABLE_TGC: ['Release tombstones', putsBack],
     RECREATE_VIEWS: ['Rebuild views', putsBack],
     VERIFY: ['Verify', restore_tables && !skip_verify],
+    ROLES: ['Roles', restore_roles],
   };
 }
 

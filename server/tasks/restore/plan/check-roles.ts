@@ -24,7 +24,7 @@ import type { PlanRequest } from './restore-plan.ts';
 export interface RolesSituation {
   topology: Topology;
   backup: StoredBackup;
-  /** What the restore creates before it comes to the roles. */
+  /** Given before the restore's first change: what it creates before it comes to the roles. */
   coming?: { objects: readonly SchemaObject[]; tables: readonly TableName[] };
   begun?: ReadonlySet<string>;
 }
@@ -65,6 +65,7 @@ export async function checkRoles(
     isWhole: options.keyspace.length + Object.keys(options.rename).length === 0,
     datacenters: topology.dcs,
     dcMapping: options.dcMapping,
+    existed: existenceIn(schema ?? new Schema([]), backup.tables, []),
     exists: existenceIn(
       new Schema([...schemaOf(described).objects, ...(coming?.objects ?? [])]),
       present,
@@ -74,6 +75,13 @@ export async function checkRoles(
   if (plan.lostLimits.length > 0 && !options.allow_partial) {
     throw invalid(
       `--restore-roles: ${firstFew(plan.lostLimits)}; or go on with --allow-partial, and a role that loses a limit on its logins cannot log in`,
+    );
+  }
+  // A later restore would not add these grants, since the roles exist by then.
+  const createsSchema = options.restore_schema && schema !== undefined;
+  if (coming && !createsSchema && plan.absent.length > 0 && !options.allow_partial) {
+    throw invalid(
+      `--restore-roles: roles have permissions on ${summarize(plan.absent)}, which the cluster lacks; restore the schema first, or leave them out with --keyspace`,
     );
   }
   const partial = plan.lostLimits.map((loss) => `partial restore: ${loss}`);

@@ -9,7 +9,7 @@ import type { View } from '../changes/dropped-views.ts';
 import type { Planning, TablePair } from './restore-plan.ts';
 
 export const NO_ROLES =
-  'roles, permissions and service levels are not restored; create them again by CQL';
+  'roles, permissions and service levels are not restored; that takes --restore-roles';
 
 export interface Surroundings {
   /** The backup's schema, if it has one. */
@@ -55,7 +55,12 @@ export function pairTables(planning: Planning, surroundings: Surroundings): Tabl
 
 /** A mistyped name among right ones would otherwise go unnoticed until its data is missed. */
 export function checkPatterns(
-  { options: { selection }, backup, ownTables, warn }: Planning,
+  {
+    options: { selection },
+    backup,
+    ownTables,
+    warn,
+  }: Pick<Planning, 'options' | 'backup' | 'ownTables' | 'warn'>,
   known: readonly TableName[],
 ): void {
   const leftOut = backup.record?.left_out ?? [];
@@ -108,7 +113,7 @@ function reasonToSkip(
     (pattern) => pattern === keyspace || pattern.startsWith(`${keyspace}.`),
   );
   if (internal === 'access') {
-    if (!capabilities.tombstoneGc || capabilities.describeSchema) {
+    if (options.restore_roles || !capabilities.tombstoneGc || capabilities.describeSchema) {
       return NO_ROLES;
     }
     // They can replace the very login that the restore uses.

@@ -16,6 +16,7 @@ import { bytesOf } from './batch-pool.ts';
 import { checkCoverage } from './check-coverage.ts';
 import { checkFormats, checkRoom } from './check-nodes.ts';
 import { checkPermissions } from './check-permissions.ts';
+import { checkRoles } from './check-roles.ts';
 import { checkColumns, reportUnfilled } from './check-tables.ts';
 import { checkTargets } from './check-targets.ts';
 import { chooseWays } from './choose-ways.ts';
@@ -23,7 +24,7 @@ import { compareWithSaved } from './compare-with-saved.ts';
 import { findBackup } from './find-backup.ts';
 import { indexSources, type IndexedNode } from './index-sources.ts';
 import { warnOfNewer, warnOfOlder } from './other-backups.ts';
-import { checkPatterns, pairTables } from './pair-tables.ts';
+import { checkPatterns, NO_ROLES, pairTables } from './pair-tables.ts';
 import { planTruncation } from './plan-truncation.ts';
 import { readOriginals } from './read-originals.ts';
 import {
@@ -79,7 +80,7 @@ export async function planRestore(
     capabilities: topology.capabilities,
     ownTables: topology.ownTables,
     warn: (text) => warnings.push(text),
-    omit: (text) => omissions.push(text),
+    omit: (text) => (text === NO_ROLES && options.restore_roles) || omissions.push(text),
   };
   warnOfNewer(planning, newer);
   await checkBackupNodes(planning);
@@ -177,6 +178,7 @@ export async function planRestore(
     tombstoneGc: tombstoneGcOf(table.target),
   }));
   warnOfLostRepairMode(planning, tables, schemas.target, limitation);
+  const coming = { objects: schema?.objects ?? [], tables: schema ? tablesCreatedBy(schema) : [] };
   return {
     backup,
     nodes,
@@ -187,6 +189,9 @@ export async function planRestore(
     sources,
     views,
     toTruncate,
+    roles: options.restore_roles
+      ? await checkRoles(request, { topology, backup, coming })
+      : undefined,
     omissions,
     warnings,
     hint: ways?.hint,

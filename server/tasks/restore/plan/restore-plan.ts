@@ -2,6 +2,7 @@ import { invalid } from '../../../../common/errors.ts';
 import { formatTable, type TableName } from '../../../../common/tables/table-name.ts';
 import { firstFew } from '../../../../common/text/summarize.ts';
 import type { Clock } from '../../../../common/time/clock.ts';
+import type { RolesReport } from '../../../../openapi/manager-api/roles.ts';
 import type { Capabilities } from '../../../../openapi/node-api/node.ts';
 import type { BatchSource, LoadMode } from '../../../../openapi/node-api/restore.ts';
 import type { Catalogue } from '../../../catalogue/catalogue.ts';
@@ -71,6 +72,8 @@ export interface RestorePlan {
   views: View[];
   /** By name, the IDs of the tables to truncate. Absent without `--truncate`, and once that has begun. */
   toTruncate?: Record<string, string>;
+  /** For the dry run. The stage plans anew, once the rest is restored. */
+  roles?: { report: RolesReport; warnings: string[] };
   /** About the backup: what of it is left out. They hold for every run of the task. */
   omissions: string[];
   warnings: string[];

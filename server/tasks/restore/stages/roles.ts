@@ -70,8 +70,9 @@ async function create(
       await store.put(begunRoles, clusterId, key, name, KEPT_FOR);
       await execute(run, createRole(isApart ? { ...role, hash: undefined } : role)).catch(
         async (error: unknown) => {
-          // If there is such a role now, it is someone else's.
-          if (error instanceof CqlRefusal) await store.delete(begunRoles, clusterId, key);
+          // That one is someone else's. After any other refusal Cassandra may have made half a role.
+          if (/already exists/.test(messageOf(error)))
+            await store.delete(begunRoles, clusterId, key);
           throw error;
         },
       );

@@ -10,6 +10,7 @@ const TABLE = 'shop.orders';
 // Agents compare locks with the real time.
 function withLock(mode: string, properties: object = { retention_days: 7 }, start = Date.now()) {
   const world = createWorld({ start });
+  world.secrets = { cql: { username: 'app', password: 'secret' } };
   for (const node of world.nodes) node.write(TABLE, sstable(1, 'rows'));
   return { world, task: world.addTask({ retention_lock_mode: mode, ...properties }) };
 }
@@ -21,6 +22,7 @@ test('locks schema, files and then manifests until the tag is as old as the rete
 
   const { tag } = await world.backUp(task);
 
+  expect(keysLike(world.objects, /\/roles\//)).toHaveLength(2);
   for (const [key, { retention }] of world.objects) {
     if (key.startsWith('.permission-check/')) continue;
     const until = snapshotTagTime(key.includes(first) ? first : tag) + 7 * DAY;

@@ -8,6 +8,7 @@ import { expect, onTestFinished } from 'vitest';
 import { nodeHandlers } from '../../../../../agent/api/node-handlers.ts';
 import { snapshotHandlers } from '../../../../../agent/api/snapshot-handlers.ts';
 import { backupHandlers } from '../../../../../agent/backup/backup-handlers.ts';
+import { sampleHandlers } from '../../../../../agent/backup/sample-handlers.ts';
 import { catalogueHandlers } from '../../../../../agent/catalogue/catalogue-handlers.ts';
 import { unavailable } from '../../../../../common/errors.ts';
 import { groupBy } from '../../../../../common/group-by.ts';
@@ -70,6 +71,8 @@ export function createWorld(options?: WorldOptions) {
 
 /** The real backup task, routes and agent operations, over scripted nodes and buckets in memory. */
 export class World {
+  /** With a CQL login, backups save one role. */
+  secrets: object = {};
   readonly clusterId: string;
   readonly clock: FakeClock;
   readonly buckets: MemoryBuckets;
@@ -386,11 +389,16 @@ export class World {
           this.statements.get(table) ?? `CREATE TABLE ${table} (key text PRIMARY KEY);`,
       }));
     return {
-      settings: { id: this.clusterId, name: 'world', secrets: {} },
+      settings: { id: this.clusterId, name: 'world', secrets: this.secrets },
       readTopology,
       cql: async () => ({
         node: (await readTopology()).live[0],
-        query: async (statement: string) => (statement.startsWith('DESCRIBE') ? describe() : []),
+        query: async (statement: string) => {
+          if (statement.includes("'system_auth'"))
+            return [{ keyspace_name: 'system_auth', table_name: 'roles' }];
+          return statement.startsWith('DESCRIBE') ? describe() : [];
+        },
+        page: async () => ({ rows: [{ role: 'app' }], columns: [] }),
       }),
     };
   }
@@ -430,6 +438,7 @@ export class World {
       ...nodeHandlers(engine),
       ...snapshotHandlers(engine),
       ...catalogueHandlers(buckets),
+      ...sampleHandlers(engine, buckets),
       ...backupHandlers({ engine, buckets, endpoints: {}, transfers: 2 }),
     ]);
   }
