@@ -97,7 +97,8 @@ export async function readLiveRoles(
     service_level:
       attributes.get(name)?.find((attribute) => attribute.name === 'service_level')?.value ??
       undefined,
-    datacenters: limitOf(networks.get(name)?.[0]?.dcs),
+    // This table alone names a role as a resource.
+    datacenters: limitOf(networks.get(`roles/${name}`)?.[0]?.dcs),
     cidr_groups: limitOf(cidrs.get(name)?.[0]?.cidr_groups),
     identities: identities.get(name)?.map(({ identity }) => identity),
   }));

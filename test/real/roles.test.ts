@@ -24,7 +24,9 @@ const yaml = {
   network_authorizer: 'CassandraNetworkAuthorizer',
   user_defined_functions_enabled: true,
   // A role's rights would otherwise be remembered from before they were granted.
-  ...{ roles_validity: '0ms', permissions_validity: '0ms', credentials_validity: '0ms' },
+  roles_validity: '0ms',
+  permissions_validity: '0ms',
+  credentials_validity: '0ms',
   ...(IS_5 && {
     cidr_authorizer: {
       class_name: 'CassandraCIDRAuthorizer',

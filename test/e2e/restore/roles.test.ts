@@ -66,7 +66,12 @@ const dryRun = (cluster: DeployedCluster, properties: object) =>
   cluster.sctoolOk(...restoreCommand(properties), '--dry-run', '--json').then(JSON.parse);
 
 const restoreCommand = ({ location, snapshot_tag }: any) => [
-  ...['restore', '-L', location[0], '-T', snapshot_tag, '--restore-roles'],
+  'restore',
+  '-L',
+  location[0],
+  '-T',
+  snapshot_tag,
+  '--restore-roles',
 ];
 
 let backup: { location: string[]; snapshot_tag: string; restore_roles: true };
@@ -95,6 +100,17 @@ describe('a backup', () => {
     expect(files(RegExp(first.progress.snapshot_tag))).toEqual([]);
     await d.sctoolOk('backup', 'delete', '-L', location[0]!, '-T', backup.snapshot_tag);
     expect(files(ROLES_FILE)).toEqual([expect.stringContaining(progress.snapshot_tag)]);
+  });
+
+  it('is told to save passwords by a flag, or by a file of tasks', async () => {
+    const file = join(d.sandbox.directory, 'tasks.json');
+    const entry = { name: 'yearly', location: backup.location, cron: '0 0 29 2 *' };
+    writeFileSync(file, JSON.stringify({ backups: [{ ...entry, savePasswords: true }] }));
+    await d.sctoolOk('apply', '-f', file);
+    const update = ['backup', 'update', 'backup/yearly'];
+    expect(await d.sctoolOk(...update, '--dry-run')).toContain('Save Passwords: true');
+    await d.sctoolOk(...update, '--save-passwords=false');
+    expect((await d.apiOk('GET', 'task/backup/yearly')).properties.save_passwords).toBe(false);
   });
 
   it('that has lost that file fails a validation, and gives roles only with --allow-partial', async () => {
@@ -221,8 +237,11 @@ describe('a restore', () => {
     );
 
     const { run, progress } = await target.runTask('restore', {
-      ...{ ...backup, location, restore_schema: true },
-      ...{ keyspace: ['shop'], rename: { shop: 'store' } },
+      ...backup,
+      location,
+      restore_schema: true,
+      keyspace: ['shop'],
+      rename: { shop: 'store' },
     });
 
     expect(grantsOf(target)).toEqual([

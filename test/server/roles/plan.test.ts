@@ -11,7 +11,11 @@ import { Renaming } from '../../../server/schema/renaming.ts';
 import { Schema } from '../../../server/schema/schema.ts';
 
 const role = (name: string, fields: Partial<Role> = {}): Role => ({
-  ...{ name, login: true, superuser: false, member_of: [], grants: [] },
+  name,
+  login: true,
+  superuser: false,
+  member_of: [],
+  grants: [],
   ...fields,
 });
 
@@ -37,16 +41,23 @@ function plan(roles: Role[], { live = [] as Role[], tables = CASSANDRA_4, ...mor
       cidr_groups: [],
       columns: new Map(tables.map((name: string) => [name, []])),
     },
-    ...{ hashes: 'create bcrypt', checksPermissions: true, checksDatacenters: true },
+    hashes: 'create bcrypt',
+    checksPermissions: true,
+    checksDatacenters: true,
     defaultSuperusers: [],
     ...more.destination,
   };
   return planRoles(
     { roles, service_levels: more.levels ?? [], cidr_groups: [] },
     {
-      ...{ scope: scopeOf(), begun: new Set(more.begun), isWhole: true, destination },
-      ...{ datacenters: ['a', 'b'], dcMapping: new Map(more.dcMapping) },
-      ...{ exists: () => true, existed: () => true },
+      scope: scopeOf(),
+      begun: new Set(more.begun),
+      isWhole: true,
+      destination,
+      datacenters: ['a', 'b'],
+      dcMapping: new Map(more.dcMapping),
+      exists: () => true,
+      existed: () => true,
     },
   );
 }
@@ -92,7 +103,7 @@ test('memberships come in an order in which none is inherited already', () => {
   let seed = 7;
   const random = () => (seed = (seed * 48271) % 2147483647) / 2147483647;
   for (let round = 0; round < 60; round++) {
-    const names = [...'abcdefg'].sort(() => random() - 0.5);
+    const names = 'a b c d e f g'.split(' ').sort(() => random() - 0.5);
     const roles = names.map((name, at) =>
       role(name, { member_of: names.slice(at + 1).filter(() => random() < 0.5) }),
     );
