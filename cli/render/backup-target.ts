@@ -18,6 +18,7 @@ export function renderBackupTarget(target: BackupTarget, showTables: boolean): s
     target.encryption_keys && `Encrypted with key: ${target.encryption_keys.join(', ')}`,
     !!target.reencrypt && 'Re-encrypt: true',
     !!target.skip_schema && 'Skip Schema: true',
+    !!target.save_passwords && 'Save Passwords: true',
     !!target.purge_only && 'Purge only: true',
     ['', `Backup Method: ${target.method}`, ''],
     paragraph('Bandwidth Limits:', formatRateLimits(target.rate_limit)),

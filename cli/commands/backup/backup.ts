@@ -35,6 +35,9 @@ export const backupSpec: TaskTypeSpec = {
     reencrypt: toggle('in an encrypted location, send again all that an older key encrypted'),
     'purge-only': toggle('apply the retention, and take no backup'),
     'skip-schema': toggle('do not save the schema'),
+    'save-passwords': toggle(
+      "save the roles' password hashes (default: only in an encrypted location)",
+    ),
     'retention-lock-mode': text('mode', `${LOCK_MODES.join(', ')} (default: disabled)`, {
       completions: LOCK_MODES,
     }),

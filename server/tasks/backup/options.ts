@@ -27,6 +27,8 @@ export interface BackupOptions {
   reencrypt: boolean;
   purgeOnly: boolean;
   skipSchema: boolean;
+  /** Absent leaves it to the locations. */
+  savePasswords?: boolean;
   method: BackupTarget['method'];
   lockMode: BackupTarget['retention_lock_mode'];
   overrideLock: boolean;
@@ -60,6 +62,7 @@ export function parseBackupOptions(raw: RawProperties): BackupOptions {
     reencrypt: given.reencrypt,
     purgeOnly: given.purge_only,
     skipSchema: given.skip_schema,
+    savePasswords: given.save_passwords,
     method: given.method ?? 'rclone',
     lockMode: given.retention_lock_mode ?? 'disabled',
     overrideLock: given.override_retention_lock,
