@@ -1,24 +1,11 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it } from 'vitest';
 import { withCql } from '../../sandbox/launcher/cql-client.ts';
 import { startDeployment, type Deployment } from '../support/deployment.ts';
+import { startEncryptedStorage } from './encrypted-storage.ts';
 
 const RELEASE = process.env.CASSANDRA_RELEASE ?? '5.0';
 const IS_5 = RELEASE === '5.0';
 const CIDR_GROUPS = 'org.apache.cassandra.db:type=CIDRGroupsMappingManager';
-
-/** All that outlives the disaster: where the backups are, and what agents need to reach them. */
-async function openStorage() {
-  const storageDir = mkdtempSync(join(tmpdir(), 'drydock-roles-'));
-  onTestFinished(() => rmSync(storageDir, { recursive: true, force: true }));
-  return {
-    location: 'localstorage:backups',
-    deployment: { storageDir, agentConfig: {} },
-    backupFlags: ['--save-passwords'],
-  };
-}
 
 const yaml = {
   network_authorizer: 'CassandraNetworkAuthorizer',
@@ -35,10 +22,13 @@ const yaml = {
   }),
 };
 
+const MARKER = 'Llanfairpwllgwyngyll';
+
 const SETUP = [
   "CREATE KEYSPACE shop WITH replication = {'class': 'NetworkTopologyStrategy', 'west': 1}",
   'CREATE TABLE shop.orders (id int PRIMARY KEY, city text)',
-  'CREATE TABLE shop."Cards" (id int PRIMARY KEY, pan text)',
+  `CREATE TABLE shop."Cards" (id int PRIMARY KEY, pan text) WITH compression = {'enabled': false}`,
+  `INSERT INTO shop."Cards" (id, pan) VALUES (1, '${MARKER}')`,
   'CREATE TYPE shop."Place" (city text)',
   `CREATE MATERIALIZED VIEW shop.by_city AS SELECT id, city FROM shop.orders
      WHERE city IS NOT NULL AND id IS NOT NULL PRIMARY KEY (city, id)`,
@@ -120,8 +110,8 @@ async function authTables(deployment: Deployment) {
   return lines.filter((line) => !line.includes('"role": "cassandra"')).sort();
 }
 
-it('after a disaster, roles log in with their old passwords and may do what they could', async () => {
-  const storage = await openStorage();
+it('from an encrypted bucket and its key alone, rows return, and roles may do what they could', async () => {
+  const storage = await startEncryptedStorage();
   const deploy = (dc: string) =>
     startDeployment({
       engine: 'cassandra',
@@ -129,7 +119,7 @@ it('after a disaster, roles log in with their old passwords and may do what they
       datacenters: { [dc]: 1 },
       login: true,
       cassandra: { yaml },
-      ...storage.deployment,
+      agentConfig: storage.agentConfig,
     });
   const onCidrGroups = (on: Deployment, operation: string, ...args: unknown[]) =>
     IS_5 && on.cassandra.nodes[0]!.exec(operation, args, CIDR_GROUPS);
@@ -146,7 +136,8 @@ it('after a disaster, roles log in with their old passwords and may do what they
     dba: Object.keys(ATTEMPTS),
     afar: 'shut out',
   });
-  await lost.sctoolOk('backup', '-L', storage.location, ...storage.backupFlags, '--wait');
+  await lost.sctoolOk('backup', '-L', storage.location, '--wait');
+  await storage.passThroughAge(lost.nodes[0]!, 'shop', MARKER);
   const shown = [lost.logs(Infinity)];
   await lost.stop();
 
@@ -164,6 +155,7 @@ it('after a disaster, roles log in with their old passwords and may do what they
   expect(progress.roles).toMatchObject({ superusers: ['dba'], without_password: [], left_out: [] });
   await onCidrGroups(fresh, 'loadCidrGroupsCache');
 
+  expect(await fresh.cql('SELECT pan FROM shop."Cards"')).toEqual([{ pan: MARKER }]);
   expect(await abilities(fresh)).toEqual(before.abilities);
   expect(await authTables(fresh)).toEqual(
     before.tables.map((line) => line.replace('["west"]', '["east"]')),

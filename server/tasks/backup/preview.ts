@@ -56,7 +56,7 @@ export async function previewBackup(
     continue: properties.continues,
     purge_only: properties.purgeOnly || undefined,
     skip_schema: properties.skipSchema || undefined,
-    save_passwords: (await savesPasswords(properties, target)) || undefined,
+    save_passwords: savesPasswords(properties, target) || undefined,
     method: properties.method,
     retention_lock_mode: properties.lockMode,
     override_retention_lock: properties.overrideLock,

@@ -17,7 +17,7 @@ export async function collectRoles(run: Run, target: Target): Promise<Buffer | u
       run.notice('no passwords were saved: the cluster has no CQL login');
     return undefined;
   }
-  const withHashes = await savesPasswords(run.properties, target);
+  const withHashes = savesPasswords(run.properties, target);
   try {
     return await record(run, await readRoles(run, withHashes));
   } catch (error) {
