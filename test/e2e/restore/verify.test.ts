@@ -80,6 +80,23 @@ it('ends a restore that silently loses rows in ERROR, with all put back, until -
   expect(noticesOf(await startAgain(d, task))).toContain('not verified');
 });
 
+it("does not take a failed load's rows for rows that the table had", async () => {
+  fillTable(d, ORDERS, 2000);
+  const backup = await backUp(d, { keyspace });
+  d.sim.execute(`TRUNCATE ${ORDERS}`);
+  loseOneInTwenty(d);
+  const mend = d.sim.loads.dropReply('', { times: Infinity });
+  const task = await d.startTask('restore', { ...backup, restore_tables: true });
+  expect((await d.waitForStatus(task, 'ERROR')).run.cause).not.toContain('sampled rows');
+  expect(d.sim.rows(ORDERS)).not.toEqual({});
+  mend();
+
+  const { run } = await startAgain(d, task, 'ERROR');
+
+  expect(run.cause).toMatch(/sampled rows of shop.orders are missing or wrong/);
+  await d.sctoolOk('restore', 'rollback', task, '--wait');
+});
+
 it.each([
   ['had rows', /was not empty.*sctool restore .* -K shop.orders --restore-tables --truncate/],
   ['had only deletions, in memory', /was not empty/],

@@ -26,9 +26,8 @@ export async function noteEmptyTables(run: Run, { nodes }: RestorePlan): Promise
   const keyspaces = [...new Set(candidates.map(({ keyspace }) => keyspace))];
   await mapSettled(nodes, ({ agent }) => agent.call(flushKeyspaces, { keyspaces }, { signal }));
   const empty = new Set((await withoutFiles(candidates)).map(formatTable));
-  const earlier = Object.entries(ledger.state.emptyAtStart ?? {}).filter(([name]) =>
-    begun.has(name),
-  );
+  // Even a load that failed may have left rows. The first mark still tells if a client has written.
+  const earlier = Object.entries(ledger.state.emptyAtStart ?? {});
   await ledger.update({
     emptyAtStart: Object.fromEntries([
       ...earlier,
