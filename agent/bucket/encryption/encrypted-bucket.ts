@@ -53,7 +53,9 @@ export function withKeys(bucket: Bucket, keyring: Keyring): Bucket {
       const half = buffer && buffer.length >= 4 * CHUNK_BYTES ? buffer.length >> 1 : undefined;
       const stored = bucket.get(key, { ...options, buffer: buffer?.subarray(half) });
       const chunks = decrypt(`${bucket.name}/${key}`, stored, keyring, onKey);
-      for await (const chunk of buffer && half ? joined(chunks, buffer.subarray(0, half)) : chunks) {
+      for await (const chunk of buffer && half
+        ? joined(chunks, buffer.subarray(0, half))
+        : chunks) {
         options.signal?.throwIfAborted();
         onProgress?.(chunk.length);
         yield chunk;
