@@ -87,8 +87,10 @@ test('a key that is gone is named by the list, the report, a validation and a re
 });
 
 test('a plain, cut, altered or swapped file is damage, which the next backup mends', async () => {
-  const [one, two] = objects().filter((path) => /shop.*-Statistics\.db$/.test(path));
-  const data = objects().find((path) => /shop.*-Data\.db$/.test(path))!;
+  // Only the newest files are still on the nodes.
+  const newest = objects().sort((a, b) => statSync(b).mtimeMs - statSync(a).mtimeMs);
+  const [one, two] = newest.filter((path) => /shop.*-Statistics\.db$/.test(path));
+  const data = newest.find((path) => /shop.*-Data\.db$/.test(path))!;
   const filter = data.replace('-Data.db', '-Filter.db');
   const sound = readFileSync(data);
   writeFileSync(data, sound.with(-1, sound.at(-1)! ^ 1));

@@ -11,7 +11,7 @@ export const NONCE_BYTES = 16;
 export const CHUNK_BYTES = 64 * KiB;
 export const SEALED_CHUNK_BYTES = CHUNK_BYTES + TAG_BYTES;
 /** A header with one X25519 recipient, and the nonce. */
-export const PREAMBLE_BYTES = 168 + NONCE_BYTES;
+const PREAMBLE_BYTES = 168 + NONCE_BYTES;
 
 export function chunkCountOf(size: number): number {
   return Math.max(Math.ceil(size / CHUNK_BYTES), 1);
