@@ -110,7 +110,9 @@ describe('a backup', () => {
     const update = ['backup', 'update', 'backup/yearly'];
     expect(await d.sctoolOk(...update, '--dry-run')).toContain('Save Passwords: true');
     await d.sctoolOk(...update, '--save-passwords=false');
-    expect((await d.apiOk('GET', 'task/backup/yearly')).properties.save_passwords).toBe(false);
+    const tasks = await d.apiOk('GET', 'tasks?type=backup');
+    const { properties } = tasks.find(({ name }: any) => name === 'yearly');
+    expect(properties.save_passwords).toBe(false);
   });
 
   it('that has lost that file fails a validation, and gives roles only with --allow-partial', async () => {

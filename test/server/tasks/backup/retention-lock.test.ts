@@ -10,7 +10,7 @@ const TABLE = 'shop.orders';
 // Agents compare locks with the real time.
 function withLock(mode: string, properties: object = { retention_days: 7 }, start = Date.now()) {
   const world = createWorld({ start });
-  world.secrets = { cql: { username: 'app', password: 'secret' } };
+  world.secrets.cql = { username: 'app', password: 'secret' };
   for (const node of world.nodes) node.write(TABLE, sstable(1, 'rows'));
   return { world, task: world.addTask({ retention_lock_mode: mode, ...properties }) };
 }

@@ -58,6 +58,7 @@ export function unreferencedKeys(objects: Objects) {
     finalManifests(objects).flatMap((manifest) => [
       manifest.key,
       readJson(objects, manifest.key).schema,
+      manifest.key.replace(/dc\/.*\/(task_.*)_manifest/, 'roles/roles_$1'),
       ...filesOf(objects, manifest).flatMap(({ plainKey, key }) => [plainKey, key]),
     ]),
   );

@@ -72,7 +72,7 @@ export function createWorld(options?: WorldOptions) {
 /** The real backup task, routes and agent operations, over scripted nodes and buckets in memory. */
 export class World {
   /** With a CQL login, backups save one role. */
-  secrets: object = {};
+  readonly secrets: { cql?: object } = {};
   readonly clusterId: string;
   readonly clock: FakeClock;
   readonly buckets: MemoryBuckets;
