@@ -2,7 +2,13 @@ import { invalid } from '../../../common/errors.ts';
 import { MINUTE } from '../../../common/time/duration.ts';
 import { repeats } from '../../scheduler/schedule.ts';
 import type { Admission, RunContext } from '../../scheduler/task-kind.ts';
-import { readTruncation, type TruncationRecord } from './changes/truncation-record.ts';
+import type { Store } from '../../store/store.ts';
+import {
+  readTruncation,
+  saveTruncation,
+  truncationRecords,
+  type TruncationRecord,
+} from './changes/truncation-record.ts';
 import { Ledger } from './ledger.ts';
 import type { RestoreOptions } from './options.ts';
 import type { RestoreNeeds } from './run-state.ts';
@@ -25,12 +31,10 @@ export async function admitTruncation(
     throw invalid(
       `a restore with --truncate stays with the server that it was confirmed on; ${NEW_RESTORE}`,
     );
-  if (
-    action === 'save' &&
-    (repeats(schedule) || (schedule.startDate ?? 0) > clock.now() + CLOCK_SKEW_MS)
-  ) {
+  const startsLater = (schedule.startDate ?? 0) > clock.now() + CLOCK_SKEW_MS;
+  if (action === 'save' && (repeats(schedule) || schedule.window.length > 0 || startsLater)) {
     throw invalid(
-      'truncate: it runs once, and at once, so it takes no --cron, --interval or later --start-date',
+      'truncate: it runs once, and at once, so it takes no --cron, --interval, --window or later --start-date',
     );
   }
   const record = await readTruncation(store, task);
@@ -51,16 +55,29 @@ export async function beginTruncatingRun(
   context: RunContext<RestoreOptions>,
 ): Promise<void> {
   const { checkpoints, properties } = context;
-  if (!properties.truncate) return;
+  if (!properties.truncate) return holdBackIfSuperseded(store, context);
   requireConfirmation(properties);
   const record = await readTruncation(store, context);
   refuseSuperseded(record);
+  // That it has a record tells a later restore that this one has had a run.
+  await saveTruncation(store, context, record);
   if (record.loadHasBegun && !properties.continue) throw notFromScratch();
   if (record.loadHasBegun && (await Ledger.open(checkpoints, '')).state.startedAt === undefined) {
     throw invalid(
       `this restore has finished or was abandoned, and --truncate holds for one restore only; ${NEW_RESTORE}`,
     );
   }
+}
+
+/** Only a person can have an unfinished restore load its backup into what `--truncate` has put right. */
+async function holdBackIfSuperseded(store: Store, context: RunContext<unknown>): Promise<void> {
+  const { supersededBy } = await readTruncation(store, context);
+  if (!supersededBy) return;
+  if (context.trigger !== 'manual')
+    throw invalid(
+      `restore/${supersededBy} has truncated tables of this restore since; "sctool start" loads this backup into them again, and "sctool restore rollback" gives it up`,
+    );
+  await store.delete(truncationRecords, context.clusterId, context.taskId);
 }
 
 export function requireConfirmation({ truncate, truncate_tables }: RestoreOptions): void {
