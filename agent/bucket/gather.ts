@@ -29,7 +29,9 @@ export async function* gather(body: Readable, buffer: Buffer): AsyncGenerator<Bu
   function room(): Uint8Array | undefined {
     const length = filling.length - filled;
     // Over TLS this is asked for every 16 KiB, and a `Buffer` takes longer to make.
-    return length > 0 ? new Uint8Array(filling.buffer, filling.byteOffset + filled, length) : undefined;
+    return length > 0
+      ? new Uint8Array(filling.buffer, filling.byteOffset + filled, length)
+      : undefined;
   }
   function finish(error?: Error): void {
     end ??= { error };

@@ -2,8 +2,8 @@ import fs from 'node:fs';
 import { promisify } from 'node:util';
 import { KiB } from '../../common/byte-size.ts';
 
-// On the node's own disk, a call this short costs less than waking a thread for it.
-const SHORT_CALL_BYTES = 64 * KiB;
+// A backup reads two such files of every SSTable, and a thread would have to be woken for each.
+const SHORT_READ_BYTES = 64 * KiB;
 
 const read = promisify(fs.read);
 const write = promisify(fs.write);
@@ -19,7 +19,7 @@ export async function readInto(file: number, buffer: Buffer, position: number): 
   while (filled < buffer.length) {
     const length = buffer.length - filled;
     const count =
-      length > SHORT_CALL_BYTES
+      length > SHORT_READ_BYTES
         ? (await read(file, buffer, filled, length, position + filled)).bytesRead
         : fs.readSync(file, buffer, filled, length, position + filled);
     if (count === 0) break;
@@ -29,11 +29,6 @@ export async function readInto(file: number, buffer: Buffer, position: number): 
 }
 
 export async function writeAll(file: number, bytes: Buffer, position: number): Promise<void> {
-  for (let done = 0; done < bytes.length;) {
-    const length = bytes.length - done;
-    done +=
-      length > SHORT_CALL_BYTES
-        ? (await write(file, bytes, done, length, position + done)).bytesWritten
-        : fs.writeSync(file, bytes, done, length, position + done);
-  }
+  for (let done = 0; done < bytes.length;)
+    done += (await write(file, bytes, done, bytes.length - done, position + done)).bytesWritten;
 }

@@ -6,7 +6,7 @@ import { MAX_METADATA_BYTES } from '../../common/limits.ts';
 import type { Bucket, CallOptions, Checksum, TransferOptions } from './bucket.ts';
 import { downloadBuffers } from './buffer-pool.ts';
 import { EMPTY_CHECKSUM, extendChecksum, requireChecksum } from './checksum.ts';
-import { DirectWrites } from './direct-writes.ts';
+import { DirectIo } from './direct-io.ts';
 import { writeAll } from './local-disk.ts';
 
 // One half is written while the other fills.
@@ -58,10 +58,10 @@ export async function downloadObject(
   options: DownloadOptions = {},
 ): Promise<Checksum> {
   const file = openSync(path, 'w');
-  const direct = new DirectWrites(file);
+  const direct = new DirectIo(file, 'write');
   try {
     const checksum = await readThrough(bucket, key, options, async (chunk, position) => {
-      const done = await direct.write(chunk, position);
+      const done = await direct.move(chunk, position);
       await writeAll(file, chunk.subarray(done), position + done);
     });
     requireChecksum(`${bucket.name}/${key}`, checksum, options.expected);

@@ -8,6 +8,7 @@ import { DrydockError, failed, invalid, isAbsent, messageOf } from '../../../com
 import { syncDirectory } from '../../../common/service/sync-to-disk.ts';
 import type { GetOptions, StoredObject } from '../bucket.ts';
 import type { BucketConfig } from '../config.ts';
+import { DirectIo } from '../direct-io.ts';
 import type { Download, Driver, ListPage, ListQuery, Payload, Upload } from '../driver.ts';
 import { noSuchObject } from '../store-errors.ts';
 import { openInside, pathInside } from './confinement.ts';
@@ -49,11 +50,14 @@ export class DirectoryDriver implements Driver {
     });
     // Opening has fetched these, also on a share.
     const { size, ino, mtimeMs } = fs.fstatSync(file);
+    const direct = new DirectIo(file, 'read');
     async function* body(): AsyncGenerator<Buffer> {
       try {
         const chunk = buffer ?? Buffer.allocUnsafe(Math.min(size - offset, MiB));
         for (let at = offset; at < size;) {
-          const { bytesRead } = await read(file, chunk, 0, Math.min(chunk.length, size - at), at);
+          const room = chunk.subarray(0, size - at);
+          const bytesRead =
+            (await direct.move(room, at)) || (await read(file, room, 0, room.length, at)).bytesRead;
           if (bytesRead === 0) throw new Error('the file shrank while it was read');
           at += bytesRead;
           yield chunk.subarray(0, bytesRead);
@@ -61,7 +65,7 @@ export class DirectoryDriver implements Driver {
       } catch (error) {
         throw failed(messageOf(error), error);
       } finally {
-        await close(file);
+        await direct.close().finally(() => close(file));
       }
     }
     return { size, version: `${ino}/${mtimeMs}`, body: body() };

@@ -5,14 +5,14 @@ import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { invalid, isAbsent } from '../../../common/errors.ts';
 import { syncDirectory } from '../../../common/service/sync-to-disk.ts';
-import { DirectWrites } from '../direct-writes.ts';
+import { DirectIo } from '../direct-io.ts';
+import { writeAll } from '../local-disk.ts';
 import { sharedByPath } from './shared-calls.ts';
 
 const STAGED_NAME = /^\.drydock-[0-9a-f-]{36}\.partial$/;
 const MAX_CREATE_ATTEMPTS = 10;
 
 const open = promisify(fs.open);
-const write = promisify(fs.write);
 const fsync = promisify(fs.fsync);
 const close = promisify(fs.close);
 const syncNames = sharedByPath(syncDirectory);
@@ -26,14 +26,14 @@ export class StagedFile {
   readonly path: string;
   readonly #target: string;
   readonly #file: number;
-  readonly #direct: DirectWrites;
+  readonly #direct: DirectIo;
   #closed: Promise<void> | undefined;
 
   private constructor(path: string, target: string, file: number) {
     this.path = path;
     this.#target = target;
     this.#file = file;
-    this.#direct = new DirectWrites(file);
+    this.#direct = new DirectIo(file, 'write');
   }
 
   static async create(root: string, key: string): Promise<StagedFile> {
@@ -52,10 +52,8 @@ export class StagedFile {
   }
 
   async write(bytes: Buffer, offset: number): Promise<void> {
-    for (let done = await this.#direct.write(bytes, offset); done < bytes.length;) {
-      done += (await write(this.#file, bytes, done, bytes.length - done, offset + done))
-        .bytesWritten;
-    }
+    const done = await this.#direct.move(bytes, offset);
+    await writeAll(this.#file, bytes.subarray(done), offset + done);
   }
 
   async commit(): Promise<void> {
