@@ -140,7 +140,9 @@ describe('staging and loading a batch', () => {
     const files = sstable(name, 'one');
     const node = setUp({ files, sstables: [name] });
     let listings = 0;
-    node.buckets.afterCall = ({ operation }) => void (operation === 'list' && listings++);
+    node.buckets.afterCall = ({ operation }) => {
+      if (operation === 'list') listings++;
+    };
     expect([await node.stage(), listings]).toEqual([{ damaged: [] }, 0]);
 
     node.replace(`${name}-Data.db.sm_20260102000000UTC`, 'one');
