@@ -1,6 +1,6 @@
 // Cases of lived-in.test.ts: nodes that take their twins' files. Each is judged by the replicas' rows.
 import { randomBytes } from 'node:crypto';
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { JOLOKIA_USER } from '../../sandbox/cassandra/node-files.ts';
@@ -181,5 +181,28 @@ export function adoptionCases() {
     expect(notices).toContain('since the repair of adopted files failed');
     expect(tables).toMatchObject([{ load: 'stream', load_reason: 'its repair failed' }]);
     await d.expectRows('unrepaired.t', rows);
+  });
+
+  it('keeps adopted files for the next repair if they cannot be streamed instead', async () => {
+    await createKeyspace('kept');
+    await run('CREATE TABLE kept.t (k int PRIMARY KEY, v blob)');
+    await d.cql('INSERT INTO kept.t (k, v) VALUES (1, ?)', [randomBytes(1_500_000)]);
+    const tag = await backUp('kept');
+    await run('TRUNCATE kept.t');
+    await setRepairThreshold(-1);
+    const slowly = restoreOf(tag, { parallel: 1, rate_limit: ['1'] });
+    const task = await d.startTask('restore', slowly, { schedule: { num_retries: 0 } });
+    await d.waitFor(task, ({ progress }) => ['DATA', 'REPAIR'].includes(progress?.stage));
+    // No new plan gets past this, as none gets past disks that are too small for a stream.
+    for (const path of readdirSync(d.storageDir, { recursive: true, encoding: 'utf8' }))
+      if (path.includes('/schema/') && path.includes(tag)) rmSync(join(d.storageDir, path));
+    const failure = await d
+      .waitForStatus(task, 'ERROR')
+      .finally(() => setRepairThreshold(2 ** 31 - 1));
+    expect(failure.run.cause).toContain('they cannot be streamed instead');
+
+    const [table] = (await startAgain(d, task)).progress.keyspaces[0].tables;
+    expect(table).toMatchObject({ load: 'adopt', adopted: table.size });
+    expect(await countOn(1, 'kept.t')).toBe(1);
   });
 }

@@ -1,4 +1,4 @@
-import { messageOf } from '../../../../common/errors.ts';
+import { failed, messageOf } from '../../../../common/errors.ts';
 import { groupBy } from '../../../../common/group-by.ts';
 import { formatTable } from '../../../../common/tables/table-name.ts';
 import { summarize } from '../../../../common/text/summarize.ts';
@@ -6,6 +6,7 @@ import { requireLive } from '../../../cluster/topology.ts';
 import { readLiveSchema } from '../../../schema/live/definitions.ts';
 import type { Ledger } from '../ledger.ts';
 import { placementsOn, readTokens } from '../plan/placement.ts';
+import { planRestore } from '../plan/plan-restore.ts';
 import { hasViewsToFill } from '../plan/read-originals.ts';
 import type { Run } from '../run-state.ts';
 
@@ -46,14 +47,31 @@ export function adoptedTables({ batches }: Ledger): Set<string> {
 
 /** A stream reaches all replicas, so it takes the place of a repair that the cluster will not do. */
 export async function streamInstead(
-  { context, ledger }: Run,
+  run: Run,
   tables: readonly string[],
   repairError: unknown,
 ): Promise<void> {
+  const { context, ledger, signal } = run;
+  const unrepairable = [...(ledger.state.unrepairable ?? []), ...tables];
+  // A stream needs the backup, and far more room. Without them, only a repair can end this restore.
+  await planRestore(run, {
+    schemaIsRestored: true,
+    hasLoaded: true,
+    hasTruncated: true,
+    unrepairable,
+    remainderOf: (source) =>
+      tables.includes(formatTable(source.target)) ? source : ledger.remainderOf(source),
+  }).catch((error: unknown) => {
+    signal.throwIfAborted();
+    throw failed(
+      `the repair of adopted files failed, and the next run goes on with it: ${messageOf(repairError)}; they cannot be streamed instead: ${messageOf(error)}`,
+      repairError,
+    );
+  });
   context.notice(
     `${summarize(tables)} will be streamed, since the repair of adopted files failed: ${messageOf(repairError)}`,
   );
-  await ledger.update({ unrepairable: [...(ledger.state.unrepairable ?? []), ...tables] });
+  await ledger.update({ unrepairable });
   await forgetTables(ledger, tables);
 }
 
