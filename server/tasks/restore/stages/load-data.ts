@@ -72,14 +72,14 @@ function remainderOf({ ledger }: Run, sources: readonly Source[]): Source[] {
 }
 
 /** What is left, with the files that a node could not load by itself open to all. Else it throws `error`. */
-async function forStandIns(
+export async function forStandIns(
   run: Run,
   sources: readonly Source[],
   error: unknown,
 ): Promise<Source[]> {
   const left = remainderOf(run, sources);
-  const mayHelp =
-    kindOf(error) === 'failed' && left.some(({ standIns = [] }) => standIns.length > 1);
+  // Even a node that is alone may stream what it cannot import.
+  const mayHelp = kindOf(error) === 'failed' && left.some(({ standIns }) => standIns);
   // A stream needs every replica, and a node that was only away can adopt its files in the next run.
   if (run.signal.aborted || !mayHelp || !(await isWholeClusterUp(run))) throw error;
   run.context.notice(`files that their own node could not load are streamed: ${messageOf(error)}`);
