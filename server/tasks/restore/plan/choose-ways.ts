@@ -9,6 +9,7 @@ import { leavesTabletsOpen, replicaCount } from '../../../schema/replication.ts'
 import type { Schema } from '../../../schema/schema.ts';
 import { adoptedSources, streamedSources } from './assign-sources.ts';
 import { dcsOf, missingNodes } from './backup-gaps.ts';
+import { findOverfilledTwin } from './check-nodes.ts';
 import type { IndexedNode } from './index-sources.ts';
 import { findSmallerDisk, linkOf, pairNodes, type Twins } from './pair-nodes.ts';
 import { placementsOn, readTokens } from './placement.ts';
@@ -23,6 +24,7 @@ export interface Subjects {
   schemas: { saved: Schema | undefined; target: Schema };
   /** By target table: those that were adopted once, and could then not be repaired. */
   unrepairable: readonly string[];
+  remainderOf: (source: Source) => Source;
 }
 
 export interface Ways {
@@ -45,8 +47,9 @@ const ADOPTED: Way = { load: 'adopt', reason: 'tokens and replicas are as in the
 export async function chooseWays(planning: Planning, subjects: Subjects): Promise<Ways> {
   const { options, capabilities } = planning;
   if (options.oneToOne) return oneToOneWays(planning, subjects);
+  const streamed = subjects.indexed.flatMap((from) => streamedSources(planning, from));
   const streamAll = (reason: string): Ways => ({
-    sources: subjects.indexed.flatMap((from) => streamedSources(planning, from)),
+    sources: streamed,
     wayOf: () => ({ load: 'stream', reason }),
   });
   if (options.strategy === 'stream') return streamAll('the strategy is stream');
@@ -59,7 +62,7 @@ export async function chooseWays(planning: Planning, subjects: Subjects): Promis
   }
   if (typeof pairing === 'string') return streamAll(pairing);
 
-  const { schemas, unrepairable } = subjects;
+  const { schemas, unrepairable, remainderOf } = subjects;
   const wayOf = waysOf(
     subjects,
     ({ target }) =>
@@ -83,6 +86,12 @@ export async function chooseWays(planning: Planning, subjects: Subjects): Promis
       };
     }),
   );
+  const overfilled = await findOverfilledTwin(
+    planning,
+    { adopted: sources.map(remainderOf), streamed: streamed.map(remainderOf) },
+    schemas,
+  );
+  if (overfilled) return streamAll(`${overfilled.address} has no room for all its twin's files`);
   return { sources, wayOf };
 }
 

@@ -48,7 +48,7 @@ export interface Headway {
   /** The tables whose adopted files could not be repaired. */
   unrepairable: readonly string[];
   /** The source without the SSTables that are loaded. */
-  remainderOf(source: Source): Source;
+  remainderOf: (source: Source) => Source;
 }
 
 const NO_HEADWAY: Headway = {
@@ -136,18 +136,14 @@ export async function planRestore(
           pairs.map(({ source }) => source),
         )
       : [];
-  const { unrepairable } = headway;
+  const { unrepairable, remainderOf } = headway;
   const ways = options.restore_tables
-    ? await chooseWays(planning, { pairs, indexed, inventory, schemas, unrepairable })
+    ? await chooseWays(planning, { pairs, indexed, inventory, schemas, unrepairable, remainderOf })
     : undefined;
   const sources = ways?.sources ?? schemaSources(planning, indexed);
   checkFormats(planning, sources);
   await checkTargets(planning, sources, inventory);
-  await checkRoom(
-    planning,
-    sources.map((source) => headway.remainderOf(source)),
-    schemas,
-  );
+  await checkRoom(planning, sources.map(remainderOf), schemas);
 
   const sized = measure(planning, pairs, sources, indexed);
   refuseEmptied(
