@@ -1,4 +1,5 @@
 import { formatStorage, type Location } from '../../../../common/backup-format/location.ts';
+import { mapSettled } from '../../../../common/concurrency.ts';
 import { invalid } from '../../../../common/errors.ts';
 import { groupBy } from '../../../../common/group-by.ts';
 import { summarize } from '../../../../common/text/summarize.ts';
@@ -15,6 +16,11 @@ export interface NodeKeys {
 /** By cluster and location. An agent that cannot encrypt cannot tell that a location is, either. */
 export const encryptedLocations = defineCollection<true>('backup_encrypted_locations');
 
+/** A bucket is the same for a cluster that is new here, or added again. A directory need not be. */
+function rememberedBy(clusterId: string, storage: string): string[] {
+  return storage.startsWith('localstorage:') ? [clusterId] : [clusterId, 'any cluster'];
+}
+
 /**
  * Every agent of a location must be able to read what the others write. Gives the IDs of the keys that
  * would encrypt, if every location is encrypted.
@@ -26,7 +32,11 @@ export async function checkKeys(
 ): Promise<string[] | undefined> {
   for (const [storage, own] of groupBy(nodes, ({ location }) => formatStorage(location))) {
     const writers = own.filter(({ keyIds }) => keyIds?.length);
-    const wasEncrypted = await store.get(encryptedLocations, clusterId, storage);
+    const partitions = rememberedBy(clusterId, storage);
+    const memories = await mapSettled(partitions, (partition) =>
+      store.get(encryptedLocations, partition, storage),
+    );
+    const wasEncrypted = memories.some(Boolean);
     const tooOld = own.filter(({ keyIds }) => !keyIds).map(({ address }) => address);
     const isEncrypted = writers.length > 0 || (wasEncrypted && tooOld.length === own.length);
     if (isEncrypted && tooOld.length > 0) {
@@ -41,8 +51,11 @@ export async function checkKeys(
         `${summarize(lacking.map(({ address }) => address))}: the agent lacks the key ${keyId}, with which ${writer?.address} encrypts ${storage}; give every node the same "encryption" section and key file`,
       );
     }
-    if (isEncrypted && !wasEncrypted) await store.put(encryptedLocations, clusterId, storage, true);
-    if (!isEncrypted && wasEncrypted) await store.delete(encryptedLocations, clusterId, storage);
+    for (const [at, partition] of partitions.entries()) {
+      if (isEncrypted && !memories[at])
+        await store.put(encryptedLocations, partition, storage, true);
+      if (!isEncrypted && memories[at]) await store.delete(encryptedLocations, partition, storage);
+    }
   }
   const firstKeys = nodes.flatMap(({ keyIds }) => keyIds?.[0] ?? []);
   return firstKeys.length === nodes.length ? [...new Set(firstKeys)].sort() : undefined;

@@ -4,6 +4,8 @@ import { combineErrors, inContext } from '../../../../common/errors.ts';
 import type { TableUpload } from '../../../../openapi/node-api/backup.ts';
 import { isLive } from '../../../cluster/topology.ts';
 import { listResumable } from '../changes/node-snapshots.ts';
+import { checkKeys } from '../plan/check-keys.ts';
+import { probeLocations } from '../plan/probe-locations.ts';
 import type { TargetNode } from '../plan/target.ts';
 import {
   PLAN_CHECKPOINT,
@@ -75,6 +77,9 @@ async function findObstacle(
 
 async function checkNodes(run: Run, plan: Plan, nodes: TargetNode[]): Promise<string | undefined> {
   if (plan.reached === 'snapshot') {
+    // An agent may have come back with another config, or of another release, and would send plain files.
+    const probed = await probeLocations(run.clusterId, nodes, run.properties, run.signal);
+    await checkKeys(run.needs.store, run.clusterId, probed);
     run.progress.stage = 'INDEX';
     const reasons = await mapSettled(nodes, (node) => prepareNode(run, plan, node));
     return reasons.find((reason) => reason !== undefined);

@@ -1,4 +1,7 @@
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { startsLikeAgeFile } from '../../../../agent/bucket/encryption/magic.ts';
+import { unavailable } from '../../../../common/errors.ts';
+import { prepareUpload } from '../../../../openapi/node-api/backup.ts';
 import { KeyFile, newKey, type TestKey } from '../../../support/age.ts';
 import { sstable } from './support/scripted-node.ts';
 import {
@@ -130,6 +133,27 @@ test('a backup is resumed across a new first key, but not without its own', asyn
   await world.expectRestorable(tag);
 });
 
+test('a resumed backup sends nothing through an agent that came back without its key', async () => {
+  const { world, file, task, configure } = encryptedWorld();
+  const { agent } = (await world.server.cluster.readTopology()).live[1]!;
+  const runJob = agent.runJob.bind(agent);
+  agent.runJob = (job: any, ...rest: unknown[]) =>
+    job.name === prepareUpload.name
+      ? Promise.reject(unavailable('the agent is restarting'))
+      : runJob(job, ...rest);
+  expect((await world.run(task)).error?.message).toContain('restarting');
+  agent.runJob = runJob;
+
+  configure((node) => (node === world.node(1) ? [] : file.encryption));
+  const { error } = await world.run(task, { trigger: 'retry' });
+
+  const plain = [...world.objects].filter(
+    ([key, { bytes }]) => key.startsWith('backup/') && !startsLikeAgeFile(bytes),
+  );
+  expect(plain.map(([key]) => key)).toEqual([]);
+  expect(error?.message).toMatch(/^127.0.0.2: s3:backups holds encrypted backups/);
+});
+
 test('a manifest that is swapped, plain, cut or unfinished is damage', async () => {
   const { world, task, infos } = encryptedWorld();
   let temporary: Buffer | undefined;
@@ -201,4 +225,6 @@ test('agents that are too old to encrypt are refused, even if all are', async ()
       `${address}: s3:backups is encrypted, and this release of the agent cannot encrypt`,
     );
   }
+  await world.server.kind.forgetCluster!(world.clusterId);
+  expect((await world.run(task)).error?.message).toContain('the agent cannot encrypt');
 });
