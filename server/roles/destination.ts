@@ -14,6 +14,8 @@ export interface Destination {
   hashes: 'create' | 'create bcrypt' | 'update' | 'none';
   checksPermissions: boolean;
   checksDatacenters: boolean;
+  /** What it does about a login from outside a role's CIDR groups. */
+  strayLogins: 'refused' | 'logged' | 'allowed';
   defaultSuperusers: string[];
 }
 
@@ -47,7 +49,8 @@ export async function readDestination(
     live,
     hashes: limitsDatacenters ? 'create bcrypt' : own ? 'create' : withoutStatement,
     checksPermissions: await hasAuthorizer(session, cql?.username ?? live.roles[0]?.name ?? ''),
-    checksDatacenters: limitsDatacenters && (await hasNetworkAuthorizer(session)),
+    checksDatacenters: limitsDatacenters && (await isConfigured(session, 'network_authorizer')),
+    strayLogins: live.columns.has('cidr_permissions') ? await readCidrMode(session) : 'allowed',
     defaultSuperusers: [...new Set(['cassandra', own?.defaultSuperuser ?? 'cassandra'])],
   };
 }
@@ -66,10 +69,21 @@ async function hasAuthorizer(session: CqlSession, role: string): Promise<boolean
   }
 }
 
-/** Without one, `CREATE ROLE` accepts a limit and forgets it. */
-async function hasNetworkAuthorizer(session: CqlSession): Promise<boolean> {
+/** Without such an authorizer, `CREATE ROLE` accepts a limit, and nothing holds the role to it. */
+async function isConfigured(session: CqlSession, authorizer: string): Promise<boolean> {
+  const values = await readSettings(session, authorizer, `${authorizer}.class_name`);
+  return values.some((value) => !/AllowAll|^null$/.test(value));
+}
+
+async function readCidrMode(session: CqlSession): Promise<Destination['strayLogins']> {
+  if (!(await isConfigured(session, 'cidr_authorizer'))) return 'allowed';
+  const values = await readSettings(session, 'cidr_authorizer', 'cidr_authorizer.parameters');
+  return values.some((value) => /enforce/i.test(value)) ? 'refused' : 'logged';
+}
+
+async function readSettings(session: CqlSession, ...names: string[]): Promise<string[]> {
   const rows = await session.query<{ value: string | null }>(
-    "SELECT value FROM system_views.settings WHERE name IN ('network_authorizer', 'network_authorizer.class_name')",
+    `SELECT value FROM system_views.settings WHERE name IN (${names.map(quoteString).join(', ')})`,
   );
-  return rows.some(({ value }) => value && !/AllowAll|^null$/.test(value));
+  return rows.flatMap(({ value }) => value || []);
 }

@@ -2,7 +2,7 @@ import type { Resource, Role } from '../../common/backup-format/roles-file.ts';
 import type { DcMapping } from '../schema/replication.ts';
 import type { Destination } from './destination.ts';
 import type { GrantScope } from './grant-scope.ts';
-import { attachment, identity, permission } from './statements.ts';
+import { alterRole, attachment, datacenterAccess, identity, permission } from './statements.ts';
 
 export interface Fitting {
   destination: Destination;
@@ -30,7 +30,7 @@ export interface FittedRole {
 const BCRYPT = /^\$2a?\$/;
 
 /** A saved role as this cluster can have it. One whose limits on logging in would be lost may not log in. */
-export function fitRole(saved: Role, fitting: Fitting): FittedRole {
+export function fitRole(saved: Role, fitting: Fitting, wasChecked: boolean): FittedRole {
   const { destination, scope, exists, existed } = fitting;
   const { columns } = destination.live;
   const { name } = saved;
@@ -50,7 +50,10 @@ export function fitRole(saved: Role, fitting: Fitting): FittedRole {
 
   const { lost, ...limits } = fitLimits(saved, fitting);
   const hashProblem = whyNoHash(saved, destination);
-  const isUnchecked = !destination.checksPermissions && scoped.length > 0 && !saved.superuser;
+  // A role without a grant was limited most of all.
+  const isUnchecked = wasChecked && !destination.checksPermissions && !saved.superuser;
+  const barred = unmappedDatacenters(saved, limits.datacenters, fitting);
+  const widening = { ...saved, datacenters: [...(limits.datacenters ?? []), ...barred] };
   return {
     role: {
       ...saved,
@@ -61,7 +64,10 @@ export function fitRole(saved: Role, fitting: Fitting): FittedRole {
       service_level: hasLevels ? saved.service_level : undefined,
       identities: hasIdentities ? saved.identities : undefined,
     },
-    leftOut: leftOut.map(({ give }) => give),
+    leftOut: [
+      ...leftOut.map(({ give }) => give),
+      ...(barred.length > 0 ? [alterRole(saved, datacenterAccess(widening))] : []),
+    ],
     absent: saved.grants
       .filter(({ resource }) => existed(resource))
       .flatMap((grant) => scope.apply(grant))
@@ -102,10 +108,21 @@ function fitLimits(
     mapped,
   );
   const cidr_groups = unless(
-    !destination.live.columns.has('cidr_permissions') && 'the cluster has no CIDR groups',
+    destination.strayLogins === 'allowed' &&
+      'the cluster limits no role to CIDR groups (on Cassandra 5, set cidr_authorizer to CassandraCIDRAuthorizer)',
     saved.cidr_groups,
   );
   return { datacenters, cidr_groups, lost };
+}
+
+/** Those of the cluster that it could log in to, and that `--dc-mapping` gives no place. */
+function unmappedDatacenters(
+  { datacenters: saved = [] }: Role,
+  fitted: string[] | undefined,
+  { datacenters: present, dcMapping }: Fitting,
+): string[] {
+  if (!fitted) return [];
+  return saved.filter((dc) => present.includes(dc) && !dcMapping.has(dc) && !fitted.includes(dc));
 }
 
 function whyNoHash({ hash }: Role, { hashes }: Destination): string | undefined {

@@ -35,7 +35,9 @@ export interface RolesRequest extends Fitting {
 export function planRoles(saved: RoleSet, request: RolesRequest): RolesPlan {
   const { destination, begun } = request;
   const live = new RoleGraph(destination.live.roles);
-  const fitted = saved.roles.map((role) => fitRole(role, request));
+  // Under an authorizer, whoever creates a role or a table is granted something on it.
+  const wasChecked = saved.roles.some(({ grants }) => grants.length > 0);
+  const fitted = saved.roles.map((role) => fitRole(role, request, wasChecked));
   const isOwn = ({ role }: FittedRole): boolean => {
     const actual = live.find(role.name);
     return !actual || (begun.has(role.name) && isAsCreated(role, actual, destination));
@@ -94,6 +96,11 @@ export function planRoles(saved: RoleSet, request: RolesRequest): RolesPlan {
         ([why, who]) =>
           `no password for ${who.join(', ')}: ${why}; set one with ALTER ROLE … WITH PASSWORD`,
       ),
+      ...warnOfChecks(
+        roles.filter(({ name, login }) => login && !result.isSuperuser(name)),
+        destination,
+        wasChecked,
+      ),
       ...groups.warnings,
       ...destination.defaultSuperusers
         .filter((name) => live.find(name)?.login && live.isSuperuser(name) && !names.includes(name))
@@ -103,6 +110,26 @@ export function planRoles(saved: RoleSet, request: RolesRequest): RolesPlan {
         ),
     ],
   };
+}
+
+/** Where the cluster's settings give these logins less, or more, than their record shows. */
+function warnOfChecks(
+  logins: readonly Role[],
+  { checksPermissions, strayLogins }: Destination,
+  wasChecked: boolean,
+): string[] {
+  const warnings: string[] = [];
+  const who = (roles: readonly Role[]): string => summarize(roles.map(({ name }) => name));
+  if (checksPermissions && !wasChecked && logins.length > 0)
+    warnings.push(
+      `the backup has no permissions, as from a cluster without an authorizer, but this cluster checks them; GRANT ${who(logins)} what they need`,
+    );
+  const limited = logins.filter(({ cidr_groups }) => cidr_groups);
+  if (strayLogins === 'logged' && limited.length > 0)
+    warnings.push(
+      `${who(limited)} can log in from anywhere: the cluster only monitors CIDR groups (set cidr_authorizer_mode: ENFORCE)`,
+    );
+  return warnings;
 }
 
 /** Someone else may have made a role of that name after a run that ended before its `CREATE ROLE`. */

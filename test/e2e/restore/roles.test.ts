@@ -293,6 +293,14 @@ describe('a restore', () => {
     expect(await readAsApp(cluster, 'shop.orders')).toContain(outcome);
   });
 
+  it('goes on past a grant that the database denies even a superuser', async () => {
+    const target = await addCluster();
+    target.sim.cql.fail('GRANT MODIFY ON TABLE "logs"', { message: 'limited', code: 0x2100 });
+    const { progress } = await target.runTask('restore', { ...backup, restore_schema: true });
+    expect(progress.roles.left_out).toEqual([`GRANT MODIFY ON TABLE "logs"."lines" TO 'staff'`]);
+    expect(await readAsApp(target, 'shop.orders')).toBe('allowed');
+  });
+
   it('is refused where no permission would be checked, unless --allow-partial', async () => {
     const target = await addCluster({ authorizer: false });
     expect(await refusal(target, backup)).toContain('the cluster checks no permissions');

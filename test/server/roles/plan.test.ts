@@ -44,6 +44,7 @@ function plan(roles: Role[], { live = [] as Role[], tables = CASSANDRA_4, ...mor
     hashes: 'create bcrypt',
     checksPermissions: true,
     checksDatacenters: true,
+    strayLogins: 'allowed',
     defaultSuperusers: [],
     ...more.destination,
   };
@@ -138,10 +139,45 @@ test.each([
     'false AND SUPERUSER = false',
   ],
   [{ cidr_groups: ['office'] }, {}, 'false AND SUPERUSER = false'],
+  [
+    { cidr_groups: ['office'] },
+    { tables: [...CASSANDRA_4, 'cidr_permissions'] },
+    'false AND SUPERUSER = false',
+  ],
 ])('a role limited by %j never gets a wider login: %j', (limits, cluster, options) => {
   const { roles, lostLimits } = plan([role('app', limits)], cluster);
   expect(createRole(roles[0]!.role)).toBe(`CREATE ROLE 'app' WITH LOGIN = ${options}`);
   expect(lostLimits).toHaveLength(options.startsWith('false') ? 1 : 0);
+});
+
+test('a cluster that only monitors CIDR groups is warned of', () => {
+  const warningsWhere = (strayLogins: string) =>
+    plan([role('app', { cidr_groups: ['office'] })], {
+      destination: { strayLogins },
+    }).warnings.join();
+  expect(warningsWhere('logged')).toContain('app can log in from anywhere');
+  expect(warningsWhere('refused')).not.toContain('anywhere');
+});
+
+test('a datacenter that the mapping takes from a role is listed as left out', () => {
+  const leftOutWith = (...dcMapping: string[][]) =>
+    plan([role('app', { datacenters: ['a', 'b'] })], { dcMapping }).report.left_out;
+  expect(leftOutWith(['a', 'a'])).toEqual([
+    "ALTER ROLE 'app' WITH ACCESS TO DATACENTERS {'a', 'b'}",
+  ]);
+  expect(leftOutWith(['a', 'b'], ['b', 'a'])).toEqual([]);
+});
+
+test('an authorizer on only one side is told, also for a role without a grant', () => {
+  const grants = [{ permission: 'ALTER', resource: { kind: 'role', name: 'app' } } as const];
+  const [app, creator] = [role('app'), role('dba', { superuser: true, grants })];
+  const without = { destination: { checksPermissions: false } };
+  expect(plan([app, creator], without).lostLimits).toEqual([
+    expect.stringMatching(/^app cannot be limited as before/),
+  ]);
+  expect(plan([app], without).lostLimits).toEqual([]);
+  expect(plan([app]).warnings.join()).toContain('GRANT app what they need');
+  expect(plan([app, creator]).warnings.join()).not.toContain('GRANT');
 });
 
 test('a role whose creation was cut short gets its limit', () => {

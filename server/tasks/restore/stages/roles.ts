@@ -92,8 +92,8 @@ async function executeAll(run: Run, statements: readonly string[]): Promise<stri
       await execute(run, statement);
     } catch (error) {
       run.signal.throwIfAborted();
-      if (!(error instanceof CqlRefusal) || error.reason === 'unauthorized')
-        throw inContext(statement, error);
+      // Even a superuser is denied some grants that other releases allow, such as on system keyspaces.
+      if (!(error instanceof CqlRefusal)) throw inContext(statement, error);
       refusals.push(messageOf(error));
     }
   }
