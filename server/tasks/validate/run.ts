@@ -4,7 +4,13 @@ import type { TreeCounts } from '../../../openapi/node-api/validate.ts';
 import { cancelStrayJobs } from '../../catalogue/bucket-turns.ts';
 import type { Listing } from '../../catalogue/catalogue.ts';
 import type { Finding } from '../../catalogue/findings.ts';
-import { findSubjects, inspectionOf, readingJobsPrefix, type Subject } from './plan/subjects.ts';
+import {
+  findSubjects,
+  inspectionOf,
+  unreadTagsOf,
+  readingJobsPrefix,
+  type Subject,
+} from './plan/subjects.ts';
 import { progressOf } from './progress.ts';
 import type { Run } from './run-state.ts';
 import { checkRoles } from './stages/check-roles.ts';
@@ -104,7 +110,8 @@ async function survey(
       if (!subject.report) return;
       const { bytesToRead, readBytes } = subject.counts;
       const reading: Reading = { bytesToRead, readBytes, doubtfulKeys: doubtfulKeysOf(subject) };
-      await checkpoints.put(subject.id, reading);
+      // A run that goes on reads only the doubtful files, which would leave whole backups unread.
+      if (unreadTagsOf(subject).length === 0) await checkpoints.put(subject.id, reading);
       subject.completedAt = needs.clock.now();
     },
     properties.parallel,

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import {
   nodeManifestsPrefix,
+  parseManifestKey,
   type NodeTree,
 } from '../../../../common/backup-format/bucket-layout.ts';
 import { formatStorage } from '../../../../common/backup-format/location.ts';
@@ -95,4 +96,9 @@ export function inspectionOf({ report, schemas }: Subject): Inspection {
     damage: [...(schemas?.damage ?? []), ...(report?.damage ?? [])],
     unread: [...(schemas?.unread ?? []), ...(report?.unread ?? [])],
   };
+}
+
+/** The backups whose files were not looked at, for want of a key. */
+export function unreadTagsOf({ report }: Subject): string[] {
+  return (report?.unread ?? []).flatMap(({ key }) => parseManifestKey(key)?.tag ?? []);
 }

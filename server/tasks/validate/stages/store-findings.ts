@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { groupBy } from '../../../../common/group-by.ts';
 import type { Finding } from '../../../catalogue/findings.ts';
-import { inspectionOf, type Subject } from '../plan/subjects.ts';
+import { inspectionOf, unreadTagsOf, type Subject } from '../plan/subjects.ts';
 import type { Run } from '../run-state.ts';
 
 /** Replaces what was known of each part that was inspected to the end. */
@@ -16,8 +16,11 @@ export async function storeFindings(
       group.flatMap((subject) => inspectionOf(subject).unread).map(({ key }) => key),
     );
     const failed = new Set(group.filter(({ report }) => !report).map(({ tree }) => tree.hostId));
-    const isSettled = ({ key, hostId }: Finding): boolean =>
-      !unread.has(key) && (hostId === undefined ? failed.size === 0 : !failed.has(hostId));
+    const unreadTags = new Set(group.flatMap(unreadTagsOf));
+    const isSettled = ({ key, hostId, tags }: Finding): boolean =>
+      !unread.has(key) &&
+      !tags.some((tag) => unreadTags.has(tag)) &&
+      (hostId === undefined ? failed.size === 0 : !failed.has(hostId));
     const old = known.filter((finding) => finding.storage === storage && isSettled(finding));
     for (const finding of without(old, fresh)) await findings.remove(clusterId, finding);
     for (const finding of without(fresh, old)) await findings.record(clusterId, finding);

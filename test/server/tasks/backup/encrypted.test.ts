@@ -3,6 +3,7 @@ import { startsLikeAgeFile } from '../../../../agent/bucket/encryption/magic.ts'
 import { unavailable } from '../../../../common/errors.ts';
 import { prepareUpload } from '../../../../openapi/node-api/backup.ts';
 import { KeyFile, newKey, type TestKey } from '../../../support/age.ts';
+import { flipByte, validate } from '../validate/validation.ts';
 import { sstable } from './support/scripted-node.ts';
 import {
   filesOf,
@@ -115,6 +116,25 @@ test('a backup whose files need a key that is gone is not complete', async () =>
   file.write(b);
   expect((await infos())[1]).toMatchObject({ state: 'unknown', lacking_keys: [a.id] });
   await world.expectRestorable((await world.backUp(task)).tag);
+});
+
+test('a validation without the key clears no damage, and its retry reads what it could not', async () => {
+  const { world, file, task } = encryptedWorld();
+  const { tag } = await world.backUp(task);
+  const rot = () => flipByte(world, keysLike(world.objects, /Data\.db$/)[0]!);
+  const validateBlindly = async () => {
+    file.write(b);
+    expect((await validate(world, { read_data: 100 })).error?.message).toMatch(/^not everything/);
+    file.write(a);
+  };
+  rot();
+  await validateBlindly();
+  const { error } = await validate(world, { read_data: 100 }, { trigger: 'retry' });
+  expect(error?.message).toContain(`broken snapshots: ${tag}`);
+
+  await validateBlindly();
+  expect(await world.states()).toEqual({ [tag]: 'damaged' });
+  await world.expectRestorable((await world.backUp(task)).tag, tag);
 });
 
 test('a backup is resumed across a new first key, but not without its own', async () => {

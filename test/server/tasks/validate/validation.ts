@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { withEncryption } from '../../../../agent/bucket/with-encryption.ts';
 import { catalogueHandlers } from '../../../../agent/catalogue/catalogue-handlers.ts';
 import { validateHandlers } from '../../../../agent/validate/validate-handlers.ts';
 import type { DrydockError } from '../../../../common/errors.ts';
@@ -16,7 +17,8 @@ type Count = {
 }[keyof NodeValidation];
 
 export function validateKindOf(world: World) {
-  const handlers = [...catalogueHandlers(world.buckets), ...validateHandlers(world.buckets)];
+  const buckets = withEncryption(world.buckets, world.encryptionOf(world.node()));
+  const handlers = [...catalogueHandlers(buckets), ...validateHandlers(buckets)];
   const readTopology = async () => {
     const { nodes }: Topology = await world.server.cluster.readTopology();
     return new Topology(
