@@ -1,5 +1,9 @@
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { startsLikeAgeFile } from '../../../../agent/bucket/encryption/magic.ts';
+import { unavailable } from '../../../../common/errors.ts';
+import { prepareUpload } from '../../../../openapi/node-api/backup.ts';
 import { KeyFile, newKey, type TestKey } from '../../../support/age.ts';
+import { flipByte, validate } from '../validate/validation.ts';
 import { sstable } from './support/scripted-node.ts';
 import {
   filesOf,
@@ -114,6 +118,25 @@ test('a backup whose files need a key that is gone is not complete', async () =>
   await world.expectRestorable((await world.backUp(task)).tag);
 });
 
+test('a validation without the key clears no damage, and its retry reads what it could not', async () => {
+  const { world, file, task } = encryptedWorld();
+  const { tag } = await world.backUp(task);
+  const rot = () => flipByte(world, keysLike(world.objects, /Data\.db$/)[0]!);
+  const validateBlindly = async () => {
+    file.write(b);
+    expect((await validate(world, { read_data: 100 })).error?.message).toMatch(/^not everything/);
+    file.write(a);
+  };
+  rot();
+  await validateBlindly();
+  const { error } = await validate(world, { read_data: 100 }, { trigger: 'retry' });
+  expect(error?.message).toContain(`broken snapshots: ${tag}`);
+
+  await validateBlindly();
+  expect(await world.states()).toEqual({ [tag]: 'damaged' });
+  await world.expectRestorable((await world.backUp(task)).tag, tag);
+});
+
 test('a backup is resumed across a new first key, but not without its own', async () => {
   const { world, file, task, infos } = encryptedWorld();
   const cutOff = () =>
@@ -128,6 +151,27 @@ test('a backup is resumed across a new first key, but not without its own', asyn
   const { tag, notices } = await world.backUp(task, { trigger: 'retry' });
   expect(notices.join()).toContain(`${second.tag} cannot be resumed`);
   await world.expectRestorable(tag);
+});
+
+test('a resumed backup sends nothing through an agent that came back without its key', async () => {
+  const { world, file, task, configure } = encryptedWorld();
+  const { agent } = (await world.server.cluster.readTopology()).live[1]!;
+  const runJob = agent.runJob.bind(agent);
+  agent.runJob = (job: any, ...rest: unknown[]) =>
+    job.name === prepareUpload.name
+      ? Promise.reject(unavailable('the agent is restarting'))
+      : runJob(job, ...rest);
+  expect((await world.run(task)).error?.message).toContain('restarting');
+  agent.runJob = runJob;
+
+  configure((node) => (node === world.node(1) ? [] : file.encryption));
+  const { error } = await world.run(task, { trigger: 'retry' });
+
+  const plain = [...world.objects].filter(
+    ([key, { bytes }]) => key.startsWith('backup/') && !startsLikeAgeFile(bytes),
+  );
+  expect(plain.map(([key]) => key)).toEqual([]);
+  expect(error?.message).toMatch(/^127.0.0.2: s3:backups holds encrypted backups/);
 });
 
 test('a manifest that is swapped, plain, cut or unfinished is damage', async () => {
@@ -201,4 +245,6 @@ test('agents that are too old to encrypt are refused, even if all are', async ()
       `${address}: s3:backups is encrypted, and this release of the agent cannot encrypt`,
     );
   }
+  await world.server.kind.forgetCluster!(world.clusterId);
+  expect((await world.run(task)).error?.message).toContain('the agent cannot encrypt');
 });
