@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { quoteString } from '../../common/tables/table-name.ts';
 import { demand } from '../faults/checks.ts';
-import { changesOf, differencesOf, linesOf } from './compare.ts';
+import { differencesOf, linesOf } from './compare.ts';
 import { readSchema, type LiveSchema, type LiveTable, type Relation } from './live-schema.ts';
 import type { LivedCluster } from './lived-cluster.ts';
 import { isKey, RowReader, type Row } from './rows.ts';
@@ -62,7 +62,17 @@ export class Verdict {
     const lines = linesFor(table, table, saved.table);
     const found = (await this.reader.ofEachNode(table)).map(lines);
     const differences = differencesOf(lines(saved.merged), found, this.replicas);
-    const isAsItWas = asTheyWere && changesOf(saved.ofNodes.map(lines), found) === undefined;
+    // A sample's read may have mended a row before the snapshot, if it was also sent to a second replica.
+    const whole = lines(saved.merged);
+    const isAsItWas =
+      asTheyWere &&
+      saved.ofNodes.map(lines).every((had, node) => {
+        const has = found[node]!;
+        return (
+          had.every((line) => has.includes(line) || !whole.includes(line)) &&
+          has.every((line) => had.includes(line) || whole.includes(line))
+        );
+      });
     demand(differences === undefined || isAsItWas, `table ${table.name}: ${differences}`);
     this.rows += found.flat().length;
 

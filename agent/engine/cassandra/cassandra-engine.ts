@@ -70,11 +70,12 @@ export function createCassandraEngine(config: CassandraConfig): Engine {
       // To Cassandra, no tables means all of them, in all keyspaces.
       if (tables.length === 0) return;
       const names = tables.map((table) => `${keyspace}.${table}`);
-      await namingWhatIsMissing(
-        jolokia,
-        { keyspace, tables },
-        jolokia.run(exec(STORAGE_SERVICE, TAKE_SNAPSHOT, tag, {}, names)),
-      );
+      // A snapshot's own flush does not wait for one that is under way, and so misses its rows.
+      const flushThenLink = async (): Promise<void> => {
+        await jolokia.run(exec(STORAGE_SERVICE, FLUSH, keyspace, tables));
+        await jolokia.run(exec(STORAGE_SERVICE, TAKE_SNAPSHOT, tag, { skipFlush: 'true' }, names));
+      };
+      await namingWhatIsMissing(jolokia, { keyspace, tables }, flushThenLink());
     },
 
     async deleteSnapshot(tag) {
