@@ -79,7 +79,10 @@ export function backupHandlers({ engine, buckets, endpoints, transfers }: Backup
       if (request.method === 'native') nativeRoute(await engine.describe(), bucket, request);
       await refuseMixing(bucket, { signal });
       await probeLocation(bucket, request.clusterId, { ...request, signal });
-      return { keyIds: [...(bucket.encryption?.keyIds ?? [])] };
+      return {
+        keyIds: [...(bucket.encryption?.keyIds ?? [])],
+        encrypts: [...(buckets.encrypted ?? [])],
+      };
     }),
 
     handleJob(operations.prepareUpload, async (request, { signal }) => {

@@ -9,7 +9,12 @@ const MARK = Buffer.from('The objects of this location are age files. Drydock wr
 
 /** A location is encrypted or it is not. The config decides which, and this catches a slip in it. */
 export async function refuseMixing(bucket: Bucket, options: CallOptions): Promise<void> {
-  const isMarked = (await listKeyMarks(bucket, options)).length > 0;
+  const marks = await listKeyMarks(bucket, options).catch((error: unknown) => {
+    // Credentials for plain backups may be limited to the cluster's own paths.
+    if (bucket.encryption || options.signal?.aborted) throw error;
+    return [];
+  });
+  const isMarked = marks.length > 0;
   if (isMarked === Boolean(bucket.encryption)) return;
   if (isMarked) {
     throw invalid(

@@ -74,7 +74,8 @@ export async function sweep(
   const kept = manifests.filter((id) => !withdrawn.includes(id) && !twins.includes(id));
   const unneeded = await findUnneeded(bucket, tree, { withdrawn, kept, names }, options);
   if (unneeded instanceof UnreadableManifest) {
-    return `${unneeded.message}, so any file of that node may be in use; delete that backup to free the others' files`;
+    const cure = unneeded.lacksKey ? 'put its key back, or else delete' : 'delete';
+    return `${unneeded.message}, so any file of that node may be in use; ${cure} that backup to free the others' files`;
   }
   progress.files = unneeded.length;
   try {

@@ -20,6 +20,9 @@ export interface Buckets {
    * refused. It never creates a bucket. It costs one request: open once for a job, not for a file.
    */
   open(location: Location, options?: CallOptions): Promise<Bucket>;
+
+  /** The locations that are encrypted, each with all that lies under it. */
+  readonly encrypted?: readonly string[];
 }
 
 export interface BucketsOptions {

@@ -9,6 +9,7 @@ import type { Buckets } from './open-bucket.ts';
  */
 export function withEncryption(buckets: Buckets, config: EncryptionConfig): Buckets {
   return {
+    encrypted: config.map(({ location }) => location),
     async open(location, options) {
       const keyFile = keyFileFor(config, location);
       if (keyFile === undefined) return buckets.open(location, options);

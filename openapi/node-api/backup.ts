@@ -40,7 +40,8 @@ export const probeLocation = defineCall({
     /** An object that one node leaves and the others must see. The last of them takes it away. */
     witness: z.object({ name: pathSegment, action: z.enum(['leave', 'see', 'take']) }).optional(),
   }),
-  reply: z.object({ keyIds }),
+  /** `encrypts` names every location that the agent is told to encrypt. */
+  reply: z.object({ keyIds, encrypts: z.array(z.string()).optional() }),
   timeoutMs: 5 * MINUTE,
 });
 export type ProbeRequest = z.infer<typeof probeLocation.request>;

@@ -4,7 +4,7 @@ type Parts = readonly Pick<ManifestSummary, 'keys' | 'lackingKeys'>[];
 
 /** The IDs of the keys that these parts of a backup need. Undefined if none is encrypted. */
 export function keysOf(parts: Parts): string[] | undefined {
-  return unionOf(parts.map(({ keys, lackingKeys }) => keys ?? lackingKeys));
+  return unionOf(parts.map(({ keys, lackingKeys }) => keys ?? (lackingKeys && [])));
 }
 
 /** Those that the agent which listed them lacks. Empty if it cannot tell which they are. */

@@ -3,7 +3,7 @@ import { jsonFlag } from '../../flags/common-flags.ts';
 import { date, toggle } from '../../flags/flag-types.ts';
 import { defineCommand } from '../../parse/command.ts';
 import { renderBackupList } from '../../render/backup-list.ts';
-import { print, printJson, printWarnings } from '../../terminal.ts';
+import { print, printJson, printToStderr, printWarnings } from '../../terminal.ts';
 import { bucketFlags, bucketQuery, withNoticeIfSlow } from './bucket-query.ts';
 
 export const listBackups = defineCommand({
@@ -37,6 +37,8 @@ export const listBackups = defineCommand({
     const items = (await withNoticeIfSlow(listing)) ?? [];
     printWarnings([...new Set(items.flatMap((item) => item.warnings ?? []))]);
     if (flags.json) return printJson(items);
+    if (items.length === 0)
+      printToStderr('No backup was found; check the location, its prefix and any filter.\n');
     const show = {
       clusters: flags['all-clusters'] ?? false,
       tables: flags['show-tables'] ?? false,

@@ -62,6 +62,7 @@ describe('check-location', () => {
     });
     expect(store.requests.map(({ operation }) => operation)).toEqual([
       'list',
+      'list',
       'put',
       'list',
       'get',

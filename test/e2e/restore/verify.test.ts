@@ -94,7 +94,6 @@ it("does not take a failed load's rows for rows that the table had", async () =>
   const { run } = await startAgain(d, task, 'ERROR');
 
   expect(run.cause).toMatch(/sampled rows of shop.orders are missing or wrong/);
-  await d.sctoolOk('restore', 'rollback', task, '--wait');
 });
 
 it.each([

@@ -1,7 +1,9 @@
+import { randomBytes } from 'node:crypto';
 import { readdir, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { createCassandraEngine } from '../../../agent/engine/cassandra/cassandra-engine.ts';
+import type { CassandraDatabase } from '../../../sandbox/launcher/cassandra-database.ts';
 import { waitUntil } from '../../../sandbox/wait-until.ts';
 import { engineContract } from '../../agent/engine/engine-contract.ts';
 import { EngineFixture, KEYSPACE } from '../../agent/engine/engine-fixture.ts';
@@ -18,6 +20,28 @@ describe.each(['5.0', '4.1'])('the engine of Cassandra %s', (release) => {
     const { cassandra } = fixture.database.nodes[0]!.agentConfig as any;
     const engine = createCassandraEngine({ ...cassandra, jolokia_password: 'wrong' });
     await expect(engine.ping()).rejects.toThrow(/refused the login.*jolokia_password/);
+  });
+
+  test('a snapshot holds the rows of a flush that is under way', async () => {
+    const { table } = await fixture.createTable('flushing');
+    const insert = `INSERT INTO ${KEYSPACE}.${table} (key, value) VALUES (?, ?)`;
+    // Enough to keep the flush going for a moment.
+    for (let row = 0; row < 16; row++)
+      await fixture.client.execute(insert, [`${row}`, randomBytes(2 ** 19).toString('hex')]);
+    const [node] = (fixture.database as CassandraDatabase).cassandra.nodes;
+    const switches = `org.apache.cassandra.metrics:type=Table,keyspace=${KEYSPACE},scope=${table},name=MemtableSwitchCount`;
+    const before = await node!.read<number>('Count', switches);
+    const flush = fixture.engine.flush(KEYSPACE);
+    const hasBegun = async () => (await node!.read<number>('Count', switches)) > before;
+    await waitUntil('the flush to begin', hasBegun, { intervalMs: 1 });
+
+    await fixture.engine.takeSnapshot('flushing', KEYSPACE, [table]);
+
+    await flush;
+    const [snapshot] = await fixture.snapshots('flushing');
+    const names = (await Promise.all(snapshot!.directories.map((path) => readdir(path)))).flat();
+    expect(names.join()).toContain('-Data.db');
+    await fixture.engine.deleteSnapshot('flushing');
   });
 
   test('fails loads that Cassandra would skip or only mention in a stack trace', async () => {

@@ -10,7 +10,9 @@ export interface NodeKeys {
   address: string;
   location: Location;
   /** The one that encrypts first. Empty in a plain location; undefined from an agent that cannot encrypt. */
-  keyIds: string[] | undefined;
+  keyIds?: string[];
+  /** All the locations that it encrypts. */
+  encrypts?: string[];
 }
 
 /** By cluster and location. An agent that cannot encrypt cannot tell that a location is, either. */
@@ -59,4 +61,15 @@ export async function checkKeys(
   }
   const firstKeys = nodes.flatMap(({ keyIds }) => keyIds?.[0] ?? []);
   return firstKeys.length === nodes.length ? [...new Set(firstKeys)].sort() : undefined;
+}
+
+/** A slip in a location's name would otherwise give plain backups without a word. */
+export function warnOfPlainLocations(nodes: readonly NodeKeys[]): string[] {
+  const warnings = nodes
+    .filter(({ keyIds, encrypts }) => !keyIds?.length && encrypts?.length)
+    .map(
+      ({ location, encrypts = [] }) =>
+        `backups in ${formatStorage(location)} are NOT encrypted: the agents encrypt only ${summarize(encrypts)}`,
+    );
+  return [...new Set(warnings)];
 }

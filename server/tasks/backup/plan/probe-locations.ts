@@ -19,15 +19,15 @@ export async function probeLocations(
   { method, lockMode }: BackupOptions,
   signal: AbortSignal,
 ): Promise<NodeKeys[]> {
-  const answers = new Map<Prober, string[] | undefined>();
+  const answers = new Map<Prober, Pick<NodeKeys, 'keyIds' | 'encrypts'>>();
   const probe = async (node: Prober, more: Partial<ProbeRequest>): Promise<void> => {
     const { agent, location } = node;
-    const { keyIds } = await agent.call(
+    const answer = await agent.call(
       probeLocation,
       { location: formatStorage(location), clusterId, method, ...more },
       { signal },
     );
-    answers.set(node, keyIds);
+    answers.set(node, answer);
   };
   const locks =
     lockMode === 'disabled' ? undefined : lockMode === 'event-based-hold' ? 'hold' : 'retention';
@@ -46,5 +46,5 @@ export async function probeLocations(
     );
     return probe(last, { witness: { name, action: 'take' } });
   });
-  return nodes.map((node) => ({ ...node, keyIds: answers.get(node) }));
+  return nodes.map((node) => ({ ...node, ...answers.get(node) }));
 }

@@ -23,7 +23,7 @@ import { readTables, type ClusterTable } from '../../../schema/live/table-invent
 import { findUnsavable } from '../../../schema/live/table-storage.ts';
 import type { Store } from '../../../store/store.ts';
 import type { BackupOptions } from '../options.ts';
-import { checkKeys } from './check-keys.ts';
+import { checkKeys, warnOfPlainLocations } from './check-keys.ts';
 import { probeLocations } from './probe-locations.ts';
 import { readSchemaToSave } from './schema-to-save.ts';
 import { ThinSpots } from './thin-spots.ts';
@@ -88,6 +88,7 @@ export async function resolveTarget(
     ...[...describeLeftOut(leftOut), ...describeLostQuorum(thinSpots.without_quorum)].map(
       (lack) => `the backup ${lack}`,
     ),
+    ...warnOfPlainLocations(probed),
     ...topology.releaseNotices,
     ...wanted.warnings,
     ...covered.warnings,

@@ -54,7 +54,7 @@ export function requireKeys(backup: StoredBackup, mapping: DcMapping): void {
   const lacking = lackingKeysOf(backup.nodes.filter((node) => isSelected(node, mapping)));
   if (!lacking) return;
   throw invalid(
-    `backup ${backup.tag} ${describeLackingKeys(lacking)}; add it to the key file that "encryption" names for this location in each agent's config file`,
+    `backup ${backup.tag} ${describeLackingKeys(lacking)}; each agent's config file must name this very location under "encryption", with a key file that has it`,
   );
 }
 

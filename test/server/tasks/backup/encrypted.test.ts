@@ -248,3 +248,15 @@ test('agents that are too old to encrypt are refused, even if all are', async ()
   await world.server.kind.forgetCluster!(world.clusterId);
   expect((await world.run(task)).error?.message).toContain('the agent cannot encrypt');
 });
+
+test('a location that the agents do not encrypt gets a warning, and needs no new right', async () => {
+  const { world } = encryptedWorld();
+  world.buckets.create('s3:backup');
+  world.onCall = ({ key }) => {
+    if (key === 'backup/encryption/') throw new Error('access refused');
+  };
+  const { notices } = await world.backUp(world.addTask({ location: ['s3:backup'] }));
+  expect(notices).toContain(
+    'backups in s3:backup are NOT encrypted: the agents encrypt only s3:backups',
+  );
+});

@@ -273,11 +273,10 @@ describe('purge', () => {
 
     const [, tag] = await backUpTimes(world, task, 2);
 
-    expect(
-      world.calls.filter(
-        ({ operation, key }) => operation === 'list' && !key.includes(`${world.clusterId}/`),
-      ),
-    ).toEqual([]);
+    const elsewhere = world.calls.filter(
+      ({ operation, key }) => operation === 'list' && !key.includes(`${world.clusterId}/`),
+    );
+    expect(new Set(elsewhere.map(({ key }) => key))).toEqual(new Set(['backup/encryption/']));
     expect(unreferencedKeys(world.objects)).toEqual(foreign);
     await world.expectRestorable(tag!);
   });
