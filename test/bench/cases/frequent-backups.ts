@@ -119,7 +119,7 @@ export const frequentBackups: Case = async (options) => {
     ['backup', 'list'],
     (text) => text.match(/sm_\d+UTC/g)?.length === kept,
   );
-  const restore = ['restore', '-T', 'latest', '-K', KEYSPACE, '--restore-tables', '--dry-run'];
+  const restore = ['restore', '--at', 'now', '-K', KEYSPACE, '--restore-tables', '--dry-run'];
   const dryRun = await warmSeconds(many.rig, restore, (text) => /sm_\d+UTC/.test(text));
   return {
     usage: { 'Drydock, 3 kept': usage.few, 'Drydock, 500 kept': usage.many },
@@ -150,7 +150,7 @@ export const frequentBackups: Case = async (options) => {
       },
       {
         key: 'frequentDryRunSeconds',
-        title: '`restore -T latest --dry-run`, warm',
+        title: '`restore --at now --dry-run`, warm',
         value: dryRun,
         unit: 's',
         atMost: 2,
