@@ -68,9 +68,11 @@ export class Verdict {
       asTheyWere &&
       saved.ofNodes.map(lines).every((had, node) => {
         const has = found[node]!;
+        // It reads no masked column, so it may have mended only some cells.
+        const cells = new Set([...had, ...whole].flatMap((line) => line.split(' | ')));
         return (
           had.every((line) => has.includes(line) || !whole.includes(line)) &&
-          has.every((line) => had.includes(line) || whole.includes(line))
+          has.every((line) => line.split(' | ').every((cell) => cells.has(cell)))
         );
       });
     demand(differences === undefined || isAsItWas, `table ${table.name}: ${differences}`);

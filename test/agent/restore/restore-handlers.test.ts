@@ -63,6 +63,7 @@ function setUp({
     async load({ directory }) {
       const read = (name: string) => [name, readFileSync(join(directory, name), 'utf8')];
       loads.push(Object.fromEntries(readdirSync(directory).map(read)));
+      return {};
     },
   };
   const startAgent = () =>

@@ -71,8 +71,9 @@ test.each(['5.4', '6.2'] as const)('%s snapshots a view, though not by name', as
   sim.execute('CREATE INDEX by_value ON shop.t0 (value)');
   tables.push('by_value_index');
   await engine.takeSnapshot(TAG, 'shop', tables);
-  const snapshot = await LocalSnapshot.read([node.dataDir], TAG);
-  expect(tables.map((table) => snapshot.table({ keyspace: 'shop', table }).table)).toEqual(tables);
+  const snapshot = await LocalSnapshot.find([node.dataDir], TAG);
+  for (const table of tables)
+    expect(await snapshot.readTable({ keyspace: 'shop', table })).toMatchObject({ table });
 });
 
 test.skipIf(process.getuid?.() !== 0)(
@@ -82,8 +83,8 @@ test.skipIf(process.getuid?.() !== 0)(
     sim.createTable('shop.orders');
     sim.write('shop.orders', { a: '1' });
     await engine.takeSnapshot(TAG, 'shop', ['orders']);
-    const snapshot = await LocalSnapshot.read([node.dataDir], TAG);
-    const table = snapshot.table({ keyspace: 'shop', table: 'orders' });
+    const snapshot = await LocalSnapshot.find([node.dataDir], TAG);
+    const table = await snapshot.readTable({ keyspace: 'shop', table: 'orders' });
     const [file] = await table.index(engine.sstableRule);
     await table.markStored([{ ...file, crc32: 0, sent: true }]);
     await sim.restartNode(node);
