@@ -87,7 +87,7 @@ export interface Engine {
   autoCompaction(table: TableName): Promise<boolean>;
   /** For this node, until it restarts. */
   setAutoCompaction(table: TableName, enabled: boolean): Promise<void>;
-  /** The least advanced state among the nodes that this one knows about. */
+  /** This node's state, or the least advanced among those that it knows about. Ask every node. */
   viewBuild(view: ViewName): Promise<ViewBuildState>;
   /** Absent if views are built after a load, and not filled by it. */
   readonly viewWrites?: ViewWrites;

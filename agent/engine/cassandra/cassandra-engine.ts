@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { failed, invalid } from '../../../common/errors.ts';
+import { normalizeAddress } from '../../../common/network/address.ts';
 import type { TableName } from '../../../common/tables/table-name.ts';
 import { viewBuildState } from '../../../openapi/node-api/node.ts';
 import { tokenText } from '../../../openapi/node-api/values.ts';
@@ -113,7 +114,12 @@ export function createCassandraEngine(config: CassandraConfig): Engine {
         exec(STORAGE_SERVICE, 'getViewBuildStatuses', keyspace, name),
         z.record(z.string(), viewBuildState),
       );
-      const states = Object.values(nodes);
+      // A node that was down may never learn that another has finished, so each answers for itself.
+      const { address } = await describe();
+      const own = Object.entries(nodes).find(
+        ([host]) => normalizeAddress(host.slice(host.lastIndexOf('/') + 1)) === address,
+      );
+      const states = own ? [own[1]] : Object.values(nodes);
       return viewBuildState.options.find((state) => states.includes(state)) ?? 'UNKNOWN';
     },
   };

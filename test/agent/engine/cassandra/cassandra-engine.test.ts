@@ -194,3 +194,17 @@ describe('a load', () => {
     await expect(load('stream')).rejects.toThrow(/created again/);
   });
 });
+
+test.each([
+  ['SUCCESS', 'STARTED'],
+  ['STARTED', 'SUCCESS'],
+])("a view's build is %s on its own node, whatever it has heard of another", async (own, other) => {
+  const { engine } = await scriptedEngine({
+    Keyspaces: ['shop'],
+    NonLocalStrategyKeyspaces: ['shop'],
+    search: ['org.apache.cassandra.db:keyspace=shop,table=v,type=Tables'],
+    getViewBuildStatuses: { '/127.0.0.8': other, 'db7/127.0.0.7': own },
+  });
+  const view = { keyspace: 'shop', baseTable: 't', name: 'v', type: 'view' } as const;
+  expect(await engine.viewBuild(view)).toBe(own);
+});
