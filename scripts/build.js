@@ -19,8 +19,9 @@ const shared = {
 // Native code.
 const UNBUNDLED = ['better-sqlite3'];
 // A bundled CommonJS package gives `import()` only a default export. The first two are used in that
-// way, and the others are ES modules.
-const BUNDLED_ON_DEMAND = /^(cassandra-driver$|selfsigned$|@aws-sdk\/|@smithy\/|@azure\/identity$)/;
+// way, and the others are ES modules; `open` is one that the Azure SDK imports.
+const BUNDLED_ON_DEMAND =
+  /^(cassandra-driver$|selfsigned$|@aws-sdk\/|@smithy\/|@azure\/identity$|open$)/;
 
 const installedName = (path) => JSON.stringify(path.split('node_modules/').at(-1));
 

@@ -95,14 +95,16 @@ export function adoptionCases() {
     const tag = backup.progress.snapshot_tag;
     await run('DROP KEYSPACE twins');
 
-    const plan = await restoreOk(tag, '--restore-schema', '--dry-run');
+    const dryRun = ['--restore-schema', '-K', 'twins', '--dry-run'];
+    const plan = await restoreOk(tag, ...dryRun);
     expect(plan).toMatch(/Adopted without streaming, since .*\n.*twins.plain/);
     expect(plan).toMatch(/Streamed, since .* counters:\n.*twins.hits/);
     expect(plan).toMatch(/Streamed, since .* change log:\n.*twins.logged/);
-    expect(await restoreOk(tag, '--restore-schema', '--dry-run', '--strategy', 'stream')).toMatch(
+    expect(await restoreOk(tag, ...dryRun, '--strategy', 'stream')).toMatch(
       /Streamed, since the strategy is stream:\n.*all tables/,
     );
     const { tables, progress } = await restoreTables(tag, {
+      keyspace: ['twins'],
       restore_schema: true,
       skip_verify: true,
     });
