@@ -94,7 +94,10 @@ export const transfers: Case = async (options) => {
   for (const store of STORES) {
     const trips: (RoundTrip & { who: string })[] = [];
     for (let round = 0; round < options.rounds; round++)
-      for (const [who, turn] of turns) trips.push({ who, ...(await turn(store)) });
+      for (const [who, turn] of turns) {
+        trips.push({ who, ...(await turn(store)) });
+        console.error(`${store.title}: ${JSON.stringify(trips.at(-1))}`);
+      }
 
     for (const way of WAYS) {
       const title = `${way === 'backup' ? 'Backup to' : 'Restore from'} ${store.title}`;
